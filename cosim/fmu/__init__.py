@@ -1,0 +1,1 @@
+"""Export FMUs, and run any FMU as a plant."""

@@ -1,0 +1,1 @@
+"""Compile Modelica source into sorted equations."""

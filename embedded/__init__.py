@@ -1,0 +1,1 @@
+"""Turn a controller into C and run it somewhere."""

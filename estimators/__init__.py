@@ -1,0 +1,1 @@
+"""Infer states and parameters from measurements."""

@@ -1,0 +1,1 @@
+"""From one Modelica file to a closed loop."""

@@ -1,0 +1,1 @@
+"""Scenario files: read, check, build and run."""

@@ -1,0 +1,1 @@
+"""Decide inputs: one `Problem`, and the controllers that solve it."""

@@ -1,0 +1,1 @@
+"""Steady-state optimisation of a steam utility system."""
