@@ -1,0 +1,1 @@
+"""The places where generated C runs."""
