@@ -1,0 +1,1 @@
+"""Linear MPC in velocity form."""
