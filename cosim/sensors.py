@@ -1,6 +1,6 @@
 """How a plant's variable is measured."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import TypeAlias
 
@@ -19,6 +19,7 @@ class Measurement:
     resolution: Value = 0.0  # readings are rounded to multiples of it
     period: Value = 0.0  # time between readings, if longer than a sample
     delay: Value = 0.0  # the age of a reading when it arrives
+    outages: Sequence[Sequence[Value]] = ()  # [from, to] times between which it reads NaN
 
 
 @dataclass(frozen=True)
@@ -31,6 +32,7 @@ class Sensor:
     resolution: float = 0.0
     period: float = 0.0
     delay: float = 0.0
+    outages: tuple[tuple[float, float], ...] = ()
 
     def variance(self, value: float) -> float:
         """Of a reading near `value`, rounding included. It is zero for a perfect sensor."""
@@ -62,5 +64,15 @@ def as_sensors(measurements: Measurements, variables: Variables) -> dict[str, Se
                     numbers[key] = magnitude(getattr(given, key), key_unit, difference=True)
                     if numbers[key] < 0 and key != "offset":
                         raise InputError(f"must not be negative, but is {numbers[key]:g}.")
-            sensors[name] = Sensor(**numbers)
+            with within("outages"):
+                sensors[name] = Sensor(**numbers, outages=tuple(_span(span) for span in given.outages))
     return sensors
+
+
+def _span(span: Sequence[Value]) -> tuple[float, float]:
+    if not isinstance(span, list | tuple) or len(span) != 2:
+        raise InputError("expected a list of [from, to] times, such as [[10, 15]].")
+    begin, end = (magnitude(time, "s", infinite=True) for time in span)
+    if end < begin:
+        raise InputError(f"an outage cannot end at {end:g} before it begins at {begin:g}.")
+    return begin, end
