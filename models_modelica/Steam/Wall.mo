@@ -1,0 +1,21 @@
+within Steam;
+model Wall "Metal in n cells, each at one temperature, with no conduction between them; it starts in a steady state"
+  parameter Integer n(min = 1) "Number of cells";
+  parameter Units.Mass M(min = 0) "Mass";
+  parameter Units.SpecificHeat c(min = 0) = 550 "Specific heat";
+  parameter Units.Temperature T_nominal = 600 "Temperature from which the steady state is sought";
+
+  Ports.HeatPort outside[n];
+  Ports.HeatPort inside[n];
+
+  Units.Temperature T[n](each start = T_nominal, each min = 0) "Temperature of each cell";
+  Units.Energy U = M/n*c*sum(T) "Internal energy held";
+initial equation
+  der(T) = zeros(n);
+equation
+  for i in 1:n loop
+    M/n*c*der(T[i]) = outside[i].Q + inside[i].Q;
+    outside[i].T = T[i];
+    inside[i].T = T[i];
+  end for;
+end Wall;
