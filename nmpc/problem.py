@@ -98,11 +98,11 @@ class Problem:
             self.sample_time = magnitude(sample_time, "s")
             if self.sample_time <= 0:
                 raise InputError(f"must be positive, but is {sample_time}.")
-        self.horizon = _count(horizon, "horizon", MAX_HORIZON)
+        self.horizon = count(horizon, "horizon", MAX_HORIZON)
         if blocks is not None and moves is not None:
             raise InputError('give "blocks" or "moves", not both.', "moves")
         if blocks is None:
-            blocks = [1] * (self.horizon if moves is None else _count(moves, "moves", self.horizon))
+            blocks = [1] * (self.horizon if moves is None else count(moves, "moves", self.horizon))
         self.blocks = _fit_blocks(blocks, self.horizon)
         if not inputs:
             raise InputError(f"the controller has no input to set.{suggestion('', model.inputs)}", "inputs")
@@ -253,13 +253,13 @@ def _fit_blocks(blocks: Sequence[int], horizon: int) -> tuple[int, ...]:
     """`blocks` with the last one stretched to the end of the horizon."""
     if not len(blocks):
         raise InputError("needs at least one block.", "blocks")
-    lengths = [_count(length, "blocks", MAX_HORIZON) for length in blocks]
+    lengths = [count(length, "blocks", MAX_HORIZON) for length in blocks]
     if sum(lengths) > horizon:
         raise InputError(f"they cover {sum(lengths)} samples, but the horizon has only {horizon}.", "blocks")
     return (*lengths[:-1], horizon - sum(lengths[:-1]))
 
 
-def _count(value: int, key: str, most: int) -> int:
+def count(value: int, key: str, most: int) -> int:
     if isinstance(value, bool) or not isinstance(value, int | np.integer) or not 1 <= value <= most:
         raise InputError(f"expected a whole number from 1 to {most}, not {value!r}.", key)
     return int(value)

@@ -1,0 +1,1 @@
+"""Solve a transcribed problem in the Python process."""
