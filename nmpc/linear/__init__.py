@@ -1,1 +1,5 @@
 """Linear MPC in velocity form."""
+
+from nmpc.linear.controller import LinearMPC
+
+__all__ = ["LinearMPC"]

@@ -8,7 +8,7 @@ All values are deviations from the operating point, in the variables' own units.
     3  for each output with a finite reading:  offset = reading − law.sensed s;  then  y = law.sensed s + offset
     4  θ = [drift; y; y_last; u; 1; streams],  where y_last is y at the first sample
     5  minimise ½ w'w + (law.gradient θ)'w + soft terms,  with law.rows w + law.free θ within law.limits
-       If that is infeasible, solve it again with each hard limit made "l2" at its `rescue` price.
+       If that is infeasible, solve it again with each hard limit made "l1" at its `rescue` price.
     6  Δu = law.move w + law.free_move θ,  clipped to the inputs' "move" limits and then to their "value" limits
     7  u += Δu;  s_last = s;  y_last = y + law.feedthrough Δu
 

@@ -1,0 +1,123 @@
+"""The design of a steady-state Kalman filter: a linear model with disturbance states, and its gains."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from cosim.arrays import Matrix, Vector
+from cosim.errors import InputError
+from cosim.linear.sampling import sample
+from cosim.linear.statespace import StateSpace
+from estimators.observer import Observer
+from estimators.riccati import gain, hidden_states, steady_covariance
+from estimators.tuning import Tuning
+
+# As a fraction of its size, each state gets this much noise, without which an unstable one would have no steady gain.
+_LEAST_NOISE = 1e-9
+
+
+@dataclass(frozen=True)
+class Stage:
+    """An observer, with the standard deviations that go with its `gain`."""
+
+    observer: Observer
+    std: Vector  # of the estimate after a reading
+    spread: Vector  # of the innovations
+
+
+class Linearized:
+    """The filter for `system`, whose outputs are the measurements and whose last inputs are estimated parameters."""
+
+    def __init__(self, system: StateSpace, tuning: Tuning, inputs: Mapping[str, float], variances: Vector) -> None:
+        self.inputs = inputs  # before the first sample
+        self._system, self._tuning, self._R = _augmented(system, tuning), tuning, variances
+        system, scale, size = self._system, tuning.scale, len(tuning.names)
+        self._check_detectable(system.A * scale / scale[:, None], system.C * scale)
+        P, origin = np.diag(tuning.start_std**2), system.origin_of(system.states)
+        K = gain(P, system.C, variances)
+        still = Observer(
+            sample_time=0.0,
+            states=tuning.model.states,
+            inputs=system.inputs,
+            measurements=system.outputs,
+            state_origin=origin,
+            input_origin=system.origin_of(system.inputs),
+            measurement_origin=system.origin_of(system.outputs),
+            start=tuning.start(inputs) - origin,
+            A=np.eye(size),
+            B=np.zeros_like(system.B),
+            ramp=np.zeros_like(system.B),
+            c=np.zeros(size),
+            C=system.C,
+            D=system.D,
+            gain=K,
+            first_gain=K,
+            trusts_readings=size == len(tuning.model.states),
+        )
+        self.first = self._stage(still, P)  # which needs no sample time
+        self._latest: Stage | None = None
+
+    def steady(self, sample_time: float) -> Stage:
+        """The stage after the first, for samples this far apart."""
+        if self._latest is None or abs(self._latest.observer.sample_time - sample_time) > 1e-7 * sample_time:
+            self._latest = self._design(sample_time)
+        return self._latest
+
+    def _design(self, sample_time: float) -> Stage:
+        model, first, tuning = sample(self._system, sample_time), self.first.observer, self._tuning
+        # Old inputs are known exactly, so the gain has nothing to do with them.
+        known, size, scale = [j for j, _ in model.past], len(tuning.names), tuning.scale
+        noise = np.maximum(tuning.process_noise / scale, _LEAST_NOISE)
+        A, C = model.A[:size, :size] * scale / scale[:, None], first.C * scale
+        P = steady_covariance(A, C, noise**2, self._R) * np.outer(scale, scale)
+        before = np.array([self.inputs[name] for name in first.inputs]) - first.input_origin
+        K, first_gain = (np.pad(K, ((0, len(known)), (0, 0))) for K in (gain(P, first.C, self._R), first.gain))
+        observer = replace(
+            first,
+            sample_time=sample_time,
+            state_origin=np.concatenate([first.state_origin, first.input_origin[known]]),
+            start=np.concatenate([first.start, before[known]]),
+            **{key: getattr(model, key) for key in ("A", "B", "ramp", "c", "C", "D")},
+            gain=K,
+            first_gain=first_gain,
+        )
+        return self._stage(observer, P)
+
+    def _stage(self, observer: Observer, P: Matrix) -> Stage:
+        K, C = observer.gain[: len(P)], self._system.C
+        variances = np.maximum(np.diag(P - K @ C @ P), 0)
+        return Stage(observer, np.sqrt(variances), np.sqrt(np.diag(C @ P @ C.T) + self._R))
+
+    def _check_detectable(self, A: Matrix, C: Matrix) -> None:
+        system = self._system
+        if hidden := [system.states[i] for i in hidden_states(A, C, discrete=bool(system.sample_time))]:
+            states = [name for name in hidden if name in self._tuning.model.states]
+            remedies = [f"measure {states[0] if states else 'more'} as well"]
+            remedies += ["estimate fewer disturbances"] * (len(states) < len(hidden))
+            raise InputError(
+                f"the model is not detectable from {', '.join(system.outputs)}: an error in {', '.join(hidden[:8])} "
+                f"would neither show nor die away. To estimate it, {' or '.join(remedies)}.",
+                "measurements",
+            )
+
+
+def _augmented(system: StateSpace, tuning: Tuning) -> StateSpace:
+    """`system` with the disturbances as states that stay constant."""
+    n, m, size = len(system.states), len(tuning.model.inputs), len(tuning.names)
+    acting = [system.inputs.index(name) for name in (*tuning.parameters, *tuning.biased_inputs)]
+    offsets = np.eye(len(system.outputs))[:, [system.outputs.index(name) for name in tuning.biased_outputs]]
+    A = np.eye(size) if system.sample_time else np.zeros((size, size))
+    A[:n, : n + len(acting)] = np.hstack([system.A, system.B[:, acting]])
+    return replace(
+        system,
+        A=A,
+        B=np.pad(system.B[:, :m], ((0, size - n), (0, 0))),
+        C=np.hstack([system.C, system.D[:, acting], offsets]),
+        D=system.D[:, :m],
+        c=np.pad(system.c, (0, size - n)),
+        dead_time=np.insert(system.dead_time[:, :m], [n] * (size - n), 0, axis=0),
+        states=tuning.names,
+        inputs=system.inputs[:m],
+        origin={**dict.fromkeys(tuning.names, 0.0), **system.origin},
+    )
