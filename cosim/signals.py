@@ -74,6 +74,11 @@ class Signal:
             return self.values[index]
         return self.values[index] + self._slopes[index] * np.maximum(times - self.times[index], 0.0)
 
+    def slopes(self, times: Vector) -> Vector:
+        """The rates of change just after `times`."""
+        index = self.times.searchsorted(times + SAME_TIME * np.abs(times), "right") - 1
+        return np.where(index >= 0, self._slopes[index], 0.0)
+
     def _from_point(self, index: int, time: float) -> float:
         if index < 0 or not self.linear:
             return float(self.values[max(index, 0)])

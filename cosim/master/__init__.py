@@ -1,0 +1,1 @@
+"""Run several plants as one."""
