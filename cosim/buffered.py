@@ -2,9 +2,12 @@
 
 import contextlib
 import io
+from collections.abc import Sequence
 
 import casadi as ca
 import numpy as np
+
+from cosim.arrays import Vector
 
 
 class Buffered:
@@ -13,10 +16,11 @@ class Buffered:
     The next call overwrites `outputs`, so copy what must last.
     """
 
-    def __init__(self, function: ca.Function) -> None:
+    def __init__(self, function: ca.Function, inputs: Sequence[Vector] = (), outputs: Sequence[Vector] = ()) -> None:
+        """`inputs` and `outputs` are made here, unless contiguous arrays are given to be shared."""
         self.function = function
-        self.inputs = [np.full(function.nnz_in(i), function.default_in(i)) for i in range(function.n_in())]
-        self.outputs = [np.zeros(function.nnz_out(i)) for i in range(function.n_out())]
+        self.inputs = [*inputs] or [np.full(function.nnz_in(i), function.default_in(i)) for i in range(function.n_in())]
+        self.outputs = [*outputs] or [np.zeros(function.nnz_out(i)) for i in range(function.n_out())]
         self._buffer, self._evaluate = function.buffer()
         for i, array in enumerate(self.inputs):
             self._buffer.set_arg(i, array.data)

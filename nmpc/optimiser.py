@@ -1,0 +1,175 @@
+"""From the values that a loop hands to a controller to a plan, or to the reason why there is none."""
+
+import contextlib
+import functools
+import math
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from cosim.arrays import Vector
+from cosim.errors import InputError, RunError, within
+from cosim.integration import Integrator
+from cosim.protocols import Status, bias
+from cosim.signals import Signal, SignalLike, as_signal
+from cosim.variables import Role
+from nmpc import diagnosis
+from nmpc.options import Options
+from nmpc.planner import Planner
+from nmpc.problem import Problem
+from nmpc.scaling import start_point
+from nmpc.transcription.equations import Equations
+from nmpc.transcription.numbers import Situation
+
+
+class Verdict(NamedTuple):
+    status: Status
+    iterations: int
+    planner: Planner | None  # holds the solution, or else the plan that breaks the limits least, if one was found
+    cause: str = ""
+    advice: str = ""
+
+
+class Optimiser:
+    """What NMPC and open-loop control have in common. The program is built when it is first needed."""
+
+    def __init__(self, problem: Problem, options: Options, guess: Mapping[str, SignalLike] | None) -> None:
+        self.problem, self.options = problem, options
+        self._guess: dict[str, Signal] = {}
+        for name, spec in (guess or {}).items():
+            with within(f"guess.{name}"):
+                self._guess[name] = as_signal(spec, problem.model.variables.find(name, Role.STATE, Role.INPUT))
+        self._varying: tuple[str, ...] = ()
+        self._relaxed: Planner | None = None
+        self._equations = Equations(problem, options.smoothing)
+        self._names: int | None = None  # how many values a sample brings, once they have been matched
+        self._infeasible = False
+
+    @property
+    def reads(self) -> tuple[str, ...]:
+        return (*self.problem.model.states, *self._measured)
+
+    @property
+    def _measured(self) -> list[str]:
+        return [name for name in self.problem.disturbances if name not in self.problem.forecasts]
+
+    @functools.cached_property
+    def planner(self) -> Planner:
+        return Planner(self.problem, self.options, self._equations, self._guess)
+
+    @functools.cached_property
+    def integrator(self) -> Integrator:
+        return Integrator(self.problem.model, self._equations.dynamics)
+
+    def start_values(self) -> dict[str, float]:
+        """The states and inputs at the model's start."""
+        model, point = self.problem.model, start_point(self.problem)
+        return dict(zip((*model.states, *model.inputs), (*point.x.tolist(), *point.u.tolist()), strict=True))
+
+    def initial_inputs(self) -> Vector:
+        start = self.start_values()
+        return np.array([start[name] for name in self.problem.inputs])
+
+    def reset(self) -> None:
+        self._names, self._infeasible = None, False
+        for planner in filter(None, (self.planner, self._relaxed)):
+            planner.reset()
+
+    def take(self, problem: Problem) -> None:
+        """Use the numbers of `problem`."""
+        old, new = self.problem.model, problem.model
+        changed = [] if new is old else [x for x, value in new.parameters.items() if value != old.parameters.get(x)]
+        for name in changed:
+            if self._equations.symbolic and (name in new.structural or name not in self._equations.parameters):
+                raise InputError("decides the model's structure. Make a new controller.", f"parameters.{name}")
+        self.problem, self._names = problem, None
+        self._keep_as_symbols(changed)
+        for planner in filter(None, (vars(self).get("planner"), self._relaxed)):
+            planner.take(problem)
+
+    def _keep_as_symbols(self, parameters: list[str]) -> None:
+        """A black box is built again the first time that one of its parameters turns out to vary."""
+        if missing := [name for name in parameters if name not in self._equations.parameters]:
+            self._varying = (*self._varying, *missing)
+            self._equations = Equations(self.problem, self.options.smoothing, self._varying)
+            self._relaxed = None
+            for built in ("planner", "integrator"):
+                vars(self).pop(built, None)
+
+    def _match(self, values: Mapping[str, float]) -> None:
+        problem, model = self.problem, self.problem.model
+        if missing := [name for name in self.reads if name not in values]:
+            raise InputError(f"the controller needs the value of {', '.join(missing)} at each sample.")
+        estimated = [name for name in model.variables.parameters if name in values]
+        if not self._equations.symbolic:
+            self._keep_as_symbols(estimated)
+        symbols = self._equations.parameters
+        self._parameters = np.array([model.variables[name].start for name in symbols])
+        self._estimated = [(i, name) for i, name in enumerate(symbols) if name in values]
+        self._biased = {name: bias(name) for name in (*model.inputs, *problem.outputs) if bias(name) in values}
+        self._disturbances = self._measured
+        self._used = [*self.reads, *estimated, *self._biased.values()]
+        self._names = len(values)
+
+    def unusable(self, values: Mapping[str, float]) -> str:
+        """Names the values that the plan needs and that are not finite; empty if all are."""
+        if self._names != len(values):
+            self._match(values)
+        if math.isfinite(sum(map(values.__getitem__, self._used))):
+            return ""
+        return ", ".join(f"{name} is {values[name]}" for name in self._used if not math.isfinite(values[name]))
+
+    def situation(self, time: float, values: Mapping[str, float], previous: Vector, started: bool) -> Situation:
+        """`values` must have passed `unusable`."""
+        parameters = self._parameters
+        for i, name in self._estimated:
+            parameters[i] = values[name]
+        x = np.array([values[name] for name in self.problem.model.states], dtype=float)
+        biases = {name: values[key] for name, key in self._biased.items()}
+        return Situation(time, x, previous, started, [values[d] for d in self._disturbances], parameters, biases, {})
+
+    def solve(self, now: Situation, deadline: float = math.inf) -> Verdict:
+        planner = self.planner
+        if planner.stage.remembered:
+            now = now._replace(outputs=self._present(now))
+        # A conflict of limits seldom ends at once, and the relaxed problem is the quicker way to find that it has not.
+        status, iterations = (Status.INFEASIBLE, 0) if self._infeasible else (planner.solve(now, deadline), None)
+        if status == Status.SOLVED:
+            return Verdict(status, planner.iterations, planner)
+        verdict = self._rescue(now, status, deadline)
+        if self._infeasible and verdict.planner is None:
+            self._infeasible = False
+            return self.solve(now, deadline)
+        self._infeasible = verdict.status == Status.INFEASIBLE and verdict.planner is not None
+        return verdict._replace(iterations=verdict.iterations + (planner.iterations if iterations is None else 0))
+
+    def _rescue(self, now: Situation, status: Status, deadline: float) -> Verdict:
+        """Let the hard limits give way. That either shows which of them conflict, or finds a plan after all."""
+        planner = self.planner
+        if status == Status.DEADLINE:
+            return Verdict(status, 0, None, *diagnosis.breakdown(planner, status))
+        if not self._infeasible and (stuck := diagnosis.input_conflict(planner)):
+            return Verdict(Status.INFEASIBLE, 0, None, *stuck)
+        relaxed = self._relaxed = self._relaxed or Planner(
+            self.problem, self.options, self._equations, self._guess, relaxed=True
+        )
+        outcome = relaxed.solve(now, deadline)
+        if outcome != Status.SOLVED:
+            status = outcome if outcome == Status.DEADLINE else status
+            status = Status.NUMERICAL_ERROR if status == Status.INFEASIBLE else status
+            return Verdict(status, relaxed.iterations, None, *diagnosis.breakdown(relaxed, status))
+        if missed := diagnosis.breaches(relaxed):
+            return Verdict(Status.INFEASIBLE, relaxed.iterations, relaxed, *diagnosis.conflict(relaxed, missed))
+        planner.adopt(relaxed)
+        return Verdict(Status.SOLVED, relaxed.iterations, relaxed)
+
+    def _present(self, now: Situation) -> dict[str, float]:
+        """The outputs whose moves are limited, as they are before the inputs move."""
+        point = self.planner.point(now)
+        with contextlib.suppress(RunError):  # the solve then fails on the same equations, and says so
+            point = self.integrator.consistent(point, now.parameters)
+        model, equations = self.problem.model, self._equations
+        y = equations.dynamics.outputs(point.time, point.x, point.z, point.u, now.parameters).full().ravel()
+        values = dict(zip((*model.states, *model.inputs, *equations.outputs), (*point.x, *point.u, *y), strict=True))
+        return {name: values[name] for name in self.planner.stage.remembered}

@@ -1,0 +1,149 @@
+"""The quadratic subproblem of a program with banded matrices, solved from a guess of its active set."""
+
+from typing import NamedTuple
+
+import casadi as ca
+import numpy as np
+from scipy.linalg import lapack
+from scipy.sparse import csc_array, csr_array
+
+from cosim.arrays import Vector
+from cosim.buffered import Buffered
+
+STIFFNESS = 1e8
+_SLACK = 1e-9  # a constraint that is broken by less, or pulls the wrong way by less, stays as it is
+_ACTIVE_SET_STEPS = 5
+_INTERIOR_STEPS = 50
+_LEAST_GAP = 1e-11
+
+
+class Indefinite(Exception):
+    """The Hessian is not positive definite along the active constraints."""
+
+
+class Step(NamedTuple):
+    d: Vector
+    multipliers: Vector  # positive at an upper bound, negative at a lower one
+
+
+class BandedQP:
+    """Minimise ½ dᵀH d + qᵀd + ½ Σ D_i dist²(c_i + J_i d + λ_i/D_i, [lower_i, upper_i]), with q = G − Jᵀλ.
+
+    That is one step of the method of multipliers from λ. D is so large that it leaves almost no error, and it keeps
+    the problem solvable when active constraints are dependent. For a given active set the minimiser solves
+    (H + JᵀD J) d = r: one banded Cholesky factorisation, which takes time linear in the horizon and fails exactly if
+    the curvature is negative. The factor is kept for as long as the matrices and the active set stay the same.
+    """
+
+    def __init__(self, jacobian: ca.Sparsity, hessian: ca.Sparsity) -> None:
+        """`jacobian` is that of c, and `hessian` an upper triangle."""
+        J, H = ca.MX.sym("J", jacobian), ca.MX.sym("H", hessian)
+        W, shift = ca.MX.sym("W", jacobian.size1()), ca.MX.sym("shift")
+        K = ca.tril(J.T @ (ca.diag(W) @ J)) + H.T + shift * ca.DM.eye(hessian.size1())
+        self._assemble = Buffered(ca.Function("assemble", [J, H, W, shift], [K]))
+        self.J_values, self.H_values, self._weights, self._shift = self._assemble.inputs
+        rows, columns = (np.array(indices) for indices in K.sparsity().get_triplet())
+        self._band = np.zeros((hessian.size1(), (rows - columns).max() + 1))
+        self._in_band = columns * self._band.shape[1] + rows - columns
+        self._J_rows = np.array(jacobian.row())
+        structure = (self.J_values, self._J_rows, np.array(jacobian.colind()))
+        self._J, self._Jt = csc_array(structure, jacobian.shape), csr_array(structure, jacobian.shape[::-1])
+        self._J.data = self._Jt.data = self.J_values
+        self._D = np.ones(jacobian.size1())
+        self._factored = b""  # the active set that the factor belongs to
+        self.factorisations = 0
+
+    def refresh(self, shift: float) -> None:
+        """Take new `J_values` and `H_values`, with `shift` added to the diagonal of H."""
+        self._shift[0], self._factored = shift, b""
+        self._D = STIFFNESS / np.maximum(np.bincount(self._J_rows, self.J_values**2, len(self._D)), 1e-8)
+
+    def solve(self, G: Vector, c: Vector, lower: Vector, upper: Vector, λ: Vector, *, persist: bool) -> Step | None:
+        """None if the active set of λ is too far off, unless an interior-point method is to `persist`."""
+        D, equal = self._D, lower == upper
+        # The multiplier that each row would have at d = 0, were it held at that bound.
+        at_lower, at_upper = D * (c - lower) + λ, D * (c - upper) + λ
+        above = ((λ > 0) & (upper < np.inf)) | (at_upper > _SLACK * D) | equal
+        below = (((λ < 0) & (lower > -np.inf)) | (at_lower < -_SLACK * D)) & ~above
+        step = self._active_set(G, λ, at_lower, at_upper, equal, above, below, _ACTIVE_SET_STEPS if persist else 1)
+        if step or not persist or not (step := self._interior(G, λ, at_lower, at_upper, equal)):
+            return step
+        above, below = (step.multipliers > 0) | equal, (step.multipliers < 0) & ~equal
+        try:
+            return self._active_set(G, λ, at_lower, at_upper, equal, above, below, 2) or step
+        except Indefinite:
+            return step
+
+    def _active_set(
+        self,
+        G: Vector,
+        λ: Vector,
+        at_lower: Vector,
+        at_upper: Vector,
+        equal: np.ndarray,
+        above: np.ndarray,
+        below: np.ndarray,
+        steps: int,
+    ) -> Step | None:
+        """Add all broken constraints and drop all that pull, until none is left. That is quick, but it can cycle."""
+        margin = _SLACK * self._D
+        for _ in range(steps):
+            active = above | below
+            if (key := active.tobytes()) != self._factored:
+                self._factor(self._D * active)
+                self._factored = key
+            y = np.where(above, at_upper, np.where(below, at_lower, 0.0))
+            d = self._substitute(self._Jt @ (λ - y) - G)
+            pull = self._D * (self._J @ d)
+            now_above = (at_upper + pull > np.where(above, -_SLACK, margin)) | equal
+            now_below = (at_lower + pull < np.where(below, _SLACK, -margin)) & ~now_above
+            if now_above.tobytes() == above.tobytes() and now_below.tobytes() == below.tobytes():
+                return Step(d, y + active * pull)
+            above, below = now_above, now_below
+        return None
+
+    def _interior(self, G: Vector, λ: Vector, at_lower: Vector, at_upper: Vector, equal: np.ndarray) -> Step | None:
+        """Mehrotra's method. Each bound is e ± J d + s = z/D, with a slack s and a multiplier z, both positive."""
+        uppers, lowers = (np.flatnonzero(np.isfinite(at) & ~equal) for at in (at_upper, at_lower))
+        rows, sign = np.concatenate([uppers, lowers]), np.repeat([1.0, -1.0], [len(uppers), len(lowers)])
+        D, y_equal, D_equal = self._D[rows], np.where(equal, at_upper, 0.0), self._D * equal
+        e = sign * np.concatenate([at_upper[uppers], at_lower[lowers]]) / D
+        s, z = np.maximum(np.abs(e), 0.1), np.maximum(sign * λ[rows], 0.0)
+        z += 0.01 / s
+        unsolved = 1.0  # the part of the first residual that is left
+
+        def spread(values: Vector) -> Vector:
+            return np.bincount(rows, values, len(λ))
+
+        def newton(target: Vector | float) -> tuple[Vector, Vector, Vector, float]:
+            """d, the changes of s and z that make s z the `target`, and how far they can go."""
+            z_still = W * (s + e + target / z)
+            d = self._substitute(self._Jt @ (λ - y_equal - spread(sign * z_still)) - G)
+            dz = z_still + W * sign * (self._J @ d)[rows] - z
+            ds = (target - s * dz) / z - s
+            return d, ds, dz, 1 / max(-(ds / s).min(), -(dz / z).min(), 1e-3)
+
+        for _ in range(_INTERIOR_STEPS):
+            W, gap = z / (s + z / D), s @ z / len(s)
+            self._factor(D_equal + spread(W))
+            _, ds, dz, reach = newton(0.0)
+            reach = min(reach, 1.0)
+            centring = ((s + reach * ds) @ (z + reach * dz) / len(s) / gap) ** 3
+            d, ds, dz, reach = newton(max(centring * gap, 0.1 * _LEAST_GAP) - reach * ds * dz)
+            length = min(0.995 * reach, 1.0)
+            s, z, unsolved = s + length * ds, z + length * dz, unsolved * (1 - length)
+            if s @ z < _LEAST_GAP * len(s) and unsolved < 1e-8:
+                return Step(d, y_equal + D_equal * (self._J @ d) + spread(sign * z * (z > s)))
+        return None
+
+    def _factor(self, weights: Vector) -> None:
+        self._weights[:], self._factored = weights, b""
+        self._assemble()
+        self._band.fill(0.0)
+        self._band.ravel()[self._in_band] = self._assemble.outputs[0]
+        self.factorisations += 1
+        if lapack.dpbtrf(self._band.T, lower=1, overwrite_ab=1)[1]:
+            raise Indefinite
+
+    def _substitute(self, right: Vector) -> Vector:
+        return lapack.dpbtrs(self._band.T, right, lower=1, overwrite_b=1)[0]

@@ -1,0 +1,141 @@
+"""Sequential quadratic programming that is quickest when the guess is the last sample's solution."""
+
+import math
+from time import perf_counter
+
+import casadi as ca
+import numpy as np
+
+from cosim.arrays import Vector
+from cosim.buffered import Buffered
+from cosim.protocols import Status
+from nmpc.options import Options
+from nmpc.solvers.banded_qp import STIFFNESS, BandedQP, Indefinite
+from nmpc.transcription.numbers import Numbers
+from nmpc.transcription.program import Program
+
+_LEAST_SHIFT = 1e-15 * STIFFNESS  # a little above the rounding error in the QP's matrix
+_KEEP_MATRICES = 0.1  # while each step is at most this fraction of the one before
+_SHORTEST_STEP = 1e-4
+
+
+class SQP:
+    """Newton's method on the optimality conditions, with a line search on an l1 merit function.
+
+    Derivatives and their factorisation are kept while the steps shrink quickly, so that most iterations cost only a
+    gradient and a back-substitution. Where the exact Hessian is indefinite it takes Gauss-Newton's, or adds to the
+    diagonal if the cost is no sum of squares.
+    """
+
+    def __init__(self, program: Program, numbers: Numbers, options: Options) -> None:
+        self._numbers, self._options, self._n = numbers, options, program.unknowns
+        self._least_squares = program.least_squares
+        w, p, λ = ca.MX.sym("w", program.unknowns), ca.MX.sym("p", program.p_size), ca.MX.sym("λ", program.size)
+        arguments = [w, p, 1.0, λ[program.unknowns :]]
+        f, g, gradient = program.residuals.call(arguments)
+        self._residuals = Buffered(ca.Function("residuals", [w, p, λ], [f, ca.vertcat(w, g), gradient + λ[: self._n]]))
+        self._w, self._p, self._λ = self._residuals.inputs
+        self._f, self._c, self._gradient = self._residuals.outputs
+
+        J = ca.vertcat(ca.DM.eye(self._n), program.jacobian(w, p))
+        functions = [program.hessian] if program.symbolic and options.hessian == "exact" else []
+        hessians = [function(*arguments) for function in [*functions, program.gauss_newton]]
+        sparsity = hessians[0].sparsity() + hessians[-1].sparsity()
+        self._qp = qp = BandedQP(J.sparsity(), sparsity)
+        inputs = self._residuals.inputs
+        self._jacobian = Buffered(ca.Function("jacobian", [w, p, λ], [J]), inputs, [qp.J_values])
+        self._hessians = [
+            Buffered(ca.Function("hessian", [w, p, λ], [ca.project(H, sparsity)]), inputs, [qp.H_values])
+            for H in hessians
+        ]
+        self._shift = _LEAST_SHIFT
+        self.undefined: Vector | None = None  # the last point of a solve at which the model had no value or slope
+
+    def solve(self, w: Vector, λ: Vector, deadline: float) -> tuple[Status, int]:
+        """Improve `w` and `λ` in place, until the clock reads `deadline`. Returns the status and the iterations."""
+        lower, upper, tolerance = self._numbers.lower, self._numbers.upper, self._options.tolerance
+        self._p[:] = self._numbers.p
+        self.undefined = None
+        self._f_c_before: list[tuple[float, Vector]] = []
+        if not self._evaluate(w, λ):
+            return Status.NUMERICAL_ERROR, 0
+        last = 0.0  # the size of the last step, if it was taken whole
+        for iteration in range(1, self._options.max_iterations + 1):
+            step = self._step(_KEEP_MATRICES * last)
+            if step is None:
+                return Status.NUMERICAL_ERROR, iteration
+            d, multipliers, size = step
+            # The error after a step is about the step times the rate at which they shrink.
+            error = size * max(1.0, self._shift) * (min(1.0, 10 * size / last) if last else 1.0)
+            pulled = np.abs(multipliers - self._λ).max() / STIFFNESS  # about what the QP's constraints were missed by
+            if error < tolerance and pulled < tolerance:
+                np.clip(self._w + d, lower[: self._n], upper[: self._n], out=w)
+                λ[:] = multipliers
+                return Status.SOLVED, iteration
+            if pulled > 1e-2:
+                return Status.INFEASIBLE, iteration
+            if not (length := self._search(d, multipliers, size)):
+                return Status.NUMERICAL_ERROR, iteration
+            w[:], λ[:] = self._w, self._λ
+            last = size if length == 1 else 0.0
+            if perf_counter() > deadline:
+                return Status.DEADLINE, iteration
+        return Status.ITERATION_LIMIT, iteration
+
+    def _evaluate(self, w: Vector, λ: Vector) -> bool:
+        np.minimum(np.maximum(w, self._numbers.lower[: self._n]), self._numbers.upper[: self._n], out=self._w)
+        self._λ[:] = λ
+        if self._residuals() and math.isfinite(self._f[0] + self._c.sum() + self._gradient.sum()):
+            return True
+        self.undefined = self._w.copy()
+        return False
+
+    def _step(self, largest: float) -> tuple[Vector, Vector, float] | None:
+        """The QP's step, multipliers and size; from the old matrices if they give a step of at most `largest`."""
+        if largest:
+            try:
+                if (step := self._solve_qp(False)) and step[2] <= largest:
+                    return step
+            except Indefinite:
+                pass
+        if not (self._jacobian() and self._hessians[0]()):
+            return None
+        self._shift = _LEAST_SHIFT
+        exact = len(self._hessians) > 1
+        while self._shift < 1e6:
+            self._qp.refresh(self._shift)
+            try:
+                return self._solve_qp(True)
+            except Indefinite:
+                if exact and self._least_squares:
+                    exact = not self._hessians[1]()
+                else:
+                    self._shift = max(1e-4, 10 * self._shift)
+        return None
+
+    def _solve_qp(self, persist: bool) -> tuple[Vector, Vector, float] | None:
+        step = self._qp.solve(
+            self._gradient, self._c, self._numbers.lower, self._numbers.upper, self._λ, persist=persist
+        )
+        return (*step, size) if step and math.isfinite(size := np.abs(step[0]).max()) else None
+
+    def _search(self, d: Vector, multipliers: Vector, size: float) -> float:
+        """Move along `d` until the merit is below the worst of the last few points. Returns the step's length."""
+        w, λ = self._w.copy(), self._λ.copy()
+        if size < 1e-3 and self._evaluate(w + d, multipliers):
+            return 1.0
+        self._f_c_before = [*self._f_c_before[-2:], self._standing()]
+        prices = 2 * np.abs(multipliers) + 1e-6
+        worst = max(f + prices @ violation for f, violation in self._f_c_before)
+        length = min(1.0, 2.0 / size)
+        while length * size > _SHORTEST_STEP * min(size, 1.0):
+            if self._evaluate(w + length * d, λ + length * (multipliers - λ)):
+                f, violation = self._standing()
+                if f + prices @ violation < worst:
+                    return length
+            length /= 2
+        return 0.0
+
+    def _standing(self) -> tuple[float, Vector]:
+        c = self._c
+        return self._f[0], np.maximum(np.maximum(self._numbers.lower - c, c - self._numbers.upper), 0.0)
