@@ -27,6 +27,8 @@ class Kalman(Estimator):
     what it cannot explain of a reading is passed on as that variable's `bias`, so that a controller leaves no offset.
     """
 
+    _observer: Observer  # for the coming reading
+
     def __init__(
         self,
         model: Model,
@@ -51,7 +53,7 @@ class Kalman(Estimator):
 
     def observer(self, sample_time: float, inputs: Mapping[str, float] | None = None) -> Observer:
         """All that a sample does, for generated C. `inputs` are those before the first sample."""
-        return self._filter_for(inputs or {}).steady(sample_time).observer
+        return self._filter_for(inputs or {}).steady(sample_time)
 
     def reset(self) -> None:
         self._running: Linearized | None = None
@@ -61,7 +63,7 @@ class Kalman(Estimator):
 
     def correct(self, time: float, measured: Mapping[str, float], inputs: Mapping[str, float]) -> Estimate:
         self._begin(inputs)
-        stage, observer, self._time = self._stage, self._stage.observer, time
+        observer, self._time = self._observer, time
         y = np.array([measured.get(name, math.nan) for name in observer.measurements]) - observer.measurement_origin
         direct, seen = observer.D @ self._deviations(inputs), np.isfinite(y)
         innovation = np.where(seen, y - observer.C @ self._x - direct, 0)
@@ -69,10 +71,10 @@ class Kalman(Estimator):
         explained = observer.C @ self._x + direct
         if observer.trusts_readings:
             self._residual = np.where(seen, y - explained, self._residual)
-        surprises = zip(observer.measurements, (innovation / stage.spread).tolist(), seen, strict=True)
+        surprises = zip(observer.measurements, (innovation / observer.spread).tolist(), seen, strict=True)
         return Estimate(
             self._values(observer, explained),
-            dict(zip(self.tuning.names, stage.std.tolist(), strict=True)),
+            dict(zip(observer.estimated, observer.std.tolist(), strict=True)),
             {name: surprise for name, surprise, used in surprises if used},
         )
 
@@ -80,8 +82,8 @@ class Kalman(Estimator):
         running, interval = self._begin(inputs), until - self._time
         if interval <= 0:
             return
-        self._stage, self._time = running.steady(interval), until
-        observer = self._stage.observer
+        observer = running.steady(interval)
+        self._observer, self._time = observer, until
         # How many old inputs a dead time needs is known only with the interval.
         x = np.concatenate([self._x[: len(observer.start)], observer.start[len(self._x) :]])
         self._x = observer.A @ x + observer.B @ self._deviations(inputs) + observer.c
@@ -91,15 +93,15 @@ class Kalman(Estimator):
     def _begin(self, inputs: Mapping[str, float]) -> Linearized:
         if self._running is None:
             self._running = self._filter_for(inputs)
-            self._stage = self._running.first
-            self._x = self._stage.observer.start
+            self._observer = self._running.first
+            self._x = self._observer.start
         return self._running
 
     def _deviations(self, inputs: Mapping[str, float]) -> Vector:
-        return np.array([inputs[name] for name in self.inputs]) - self._stage.observer.input_origin
+        return np.array([inputs[name] for name in self.inputs]) - self._observer.input_origin
 
     def _values(self, observer: Observer, explained: Vector) -> dict[str, float]:
-        values = dict(zip(self.tuning.names, (self._x + observer.state_origin).tolist(), strict=False))
+        values = dict(zip(observer.estimated, (self._x + observer.state_origin).tolist(), strict=False))
         readings = (explained + self._residual + observer.measurement_origin).tolist()
         for name, reading, residual in zip(observer.measurements, readings, self._residual.tolist(), strict=True):
             if name not in observer.states and name not in self.inputs:

@@ -1,7 +1,7 @@
 """The design of a steady-state Kalman filter: a linear model with disturbance states, and its gains."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -17,15 +17,6 @@ from estimators.tuning import Tuning
 _LEAST_NOISE = 1e-9
 
 
-@dataclass(frozen=True)
-class Stage:
-    """An observer, with the standard deviations that go with its `gain`."""
-
-    observer: Observer
-    std: Vector  # of the estimate after a reading
-    spread: Vector  # of the innovations
-
-
 class Linearized:
     """The filter for `system`, whose outputs are the measurements and whose last inputs are estimated parameters."""
 
@@ -36,9 +27,12 @@ class Linearized:
         self._check_detectable(system.A * scale / scale[:, None], system.C * scale)
         P, origin = np.diag(tuning.start_std**2), system.origin_of(system.states)
         K = gain(P, system.C, variances)
-        still = Observer(
+        std, spread = self._spreads(P, K)
+        # The first reading needs no sample time.
+        self.first = Observer(
             sample_time=0.0,
             states=tuning.model.states,
+            estimated=tuning.names,
             inputs=system.inputs,
             measurements=system.outputs,
             state_origin=origin,
@@ -54,40 +48,43 @@ class Linearized:
             gain=K,
             first_gain=K,
             trusts_readings=size == len(tuning.model.states),
+            std=std,
+            spread=spread,
         )
-        self.first = self._stage(still, P)  # which needs no sample time
-        self._latest: Stage | None = None
+        self._latest: Observer | None = None
 
-    def steady(self, sample_time: float) -> Stage:
-        """The stage after the first, for samples this far apart."""
-        if self._latest is None or abs(self._latest.observer.sample_time - sample_time) > 1e-7 * sample_time:
+    def steady(self, sample_time: float) -> Observer:
+        """The observer after the first reading, for samples this far apart."""
+        if self._latest is None or abs(self._latest.sample_time - sample_time) > 1e-7 * sample_time:
             self._latest = self._design(sample_time)
         return self._latest
 
-    def _design(self, sample_time: float) -> Stage:
-        model, first, tuning = sample(self._system, sample_time), self.first.observer, self._tuning
+    def _design(self, sample_time: float) -> Observer:
+        model, first, tuning = sample(self._system, sample_time), self.first, self._tuning
         # Old inputs are known exactly, so the gain has nothing to do with them.
         known, size, scale = [j for j, _ in model.past], len(tuning.names), tuning.scale
         noise = np.maximum(tuning.process_noise / scale, _LEAST_NOISE)
         A, C = model.A[:size, :size] * scale / scale[:, None], first.C * scale
         P = steady_covariance(A, C, noise**2, self._R) * np.outer(scale, scale)
         before = np.array([self.inputs[name] for name in first.inputs]) - first.input_origin
-        K, first_gain = (np.pad(K, ((0, len(known)), (0, 0))) for K in (gain(P, first.C, self._R), first.gain))
-        observer = replace(
+        K, memory = gain(P, first.C, self._R), ((0, len(known)), (0, 0))
+        std, spread = self._spreads(P, K)
+        return replace(
             first,
             sample_time=sample_time,
             state_origin=np.concatenate([first.state_origin, first.input_origin[known]]),
             start=np.concatenate([first.start, before[known]]),
             **{key: getattr(model, key) for key in ("A", "B", "ramp", "c", "C", "D")},
-            gain=K,
-            first_gain=first_gain,
+            gain=np.pad(K, memory),
+            first_gain=np.pad(first.gain, memory),
+            std=std,
+            spread=spread,
         )
-        return self._stage(observer, P)
 
-    def _stage(self, observer: Observer, P: Matrix) -> Stage:
-        K, C = observer.gain[: len(P)], self._system.C
-        variances = np.maximum(np.diag(P - K @ C @ P), 0)
-        return Stage(observer, np.sqrt(variances), np.sqrt(np.diag(C @ P @ C.T) + self._R))
+    def _spreads(self, P: Matrix, K: Matrix) -> tuple[Vector, Vector]:
+        """The standard deviations of the corrected estimate and of the innovations."""
+        C = self._system.C
+        return np.sqrt(np.maximum(np.diag(P - K @ C @ P), 0)), np.sqrt(np.diag(C @ P @ C.T) + self._R)
 
     def _check_detectable(self, A: Matrix, C: Matrix) -> None:
         system = self._system

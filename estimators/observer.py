@@ -20,6 +20,7 @@ class Observer:
 
     sample_time: float
     states: tuple[str, ...]  # the first entries of x; disturbances and the memory of dead times follow them
+    estimated: tuple[str, ...]  # the names of the states and the disturbances
     inputs: tuple[str, ...]  # all the inputs of the model
     measurements: tuple[str, ...]
     state_origin: Vector  # for each entry of x
@@ -35,3 +36,5 @@ class Observer:
     gain: Matrix
     first_gain: Matrix
     trusts_readings: bool
+    std: Vector  # of each of `estimated` after a reading, under `gain`
+    spread: Vector  # the standard deviation of e

@@ -32,6 +32,7 @@ class Design:
     prediction: Matrix  # samples 0 to horizon × (outputs, inputs) × (w, θ)
     condition: float  # of the Hessian before it was made the identity, with a unit diagonal
     weakest: str  # the input that moves most in the direction that costs least
+    moves: Matrix  # T of ΔU = T v, where ΔU has all moves sample by sample and the cost is v'v + linear terms
 
 
 def design(form: VelocityForm, problem: Problem, weights: Matrix, *, riccati: bool = False) -> Design:
@@ -78,7 +79,8 @@ def design(form: VelocityForm, problem: Problem, weights: Matrix, *, riccati: bo
         move=moves[0, :, :nz].copy(),
         free_move=moves[0, :, nz:].copy(),
     )
-    return Design(law, form, weights, values[1:], condition, weakest)
+    all_moves = np.vstack([moves[k, movers, :nz] for k, movers in enumerate(horizon.movers)])
+    return Design(law, form, weights, values[1:], condition, weakest, math.sqrt(2) / unit * all_moves)
 
 
 def structure(problem: Problem) -> tuple[object, ...]:

@@ -22,6 +22,7 @@ from nmpc.linear.engine import Engine, Step
 from nmpc.linear.following import Follower
 from nmpc.linear.law import Law
 from nmpc.linear.velocity import VelocityForm, velocity_form
+from nmpc.moves import first_inputs
 from nmpc.problem import Problem
 from nmpc.switch import Switch
 
@@ -56,31 +57,36 @@ class LinearMPC(ProblemController):
         self._outputs = tuple(dict.fromkeys([*problem.outputs, *([problem.minimize] if problem.minimize else [])]))
         self.reads = (*problem.model.states, *problem.disturbances)
         self.optional_reads = tuple(name for name in self._outputs if name not in (*self.reads, *self.inputs))
-        self._design = self._design_for(self._form_for(problem), problem, 0.0)
+        self.design = self._design_for(self._form_for(problem), problem, 0.0)
         self._follower = Follower(problem, self._outputs) if relinearize else None
-        self._engine = Engine(self._design.law)
+        self._engine = Engine(self.design.law)
         self.initial = dict(zip(self.inputs, self._engine.u.tolist(), strict=True))
-        self._first_design = self._design
+        self._first_design = self.design
         self._last: tuple[float, Step] | None = None
         self._warn_of_idle_limits()
 
     @property
     def law(self) -> Law:
         """All that a sample does, for generated C."""
-        return self.law_for(self.problem)
+        return self.design_for(self.problem).law
 
-    def law_for(self, problem: Problem) -> Law:
-        """The law that `update` would bring with `problem`."""
+    def design_for(self, problem: Problem) -> Design:
+        """The constant law that `update` would bring with `problem`. It is `design` itself if that still serves."""
         if self._follower:
             raise InputError('generated C holds one linear model. Leave it out, or use target "python".', "relinearize")
         for name in _varying_weights(problem):
             group = "inputs" if name in problem.inputs else "outputs"
             raise InputError('in generated C it must be constant. Use target "python".', f"{group}.{name}.weight")
-        return self._updated_design(problem).law
+        return self._updated_design(problem)
+
+    def hessian(self) -> Matrix:
+        """H of the cost ΔU'H ΔU + linear terms, where ΔU has the moves of all inputs, sample by sample."""
+        root = np.linalg.inv(self.design.moves)
+        return root.T @ root
 
     def check_precision(self, precision: Literal["single", "double"]) -> None:
         """Refuse a `precision` in which rounding would swamp the weakest direction of the cost."""
-        condition, name = self._design.condition, self._design.weakest
+        condition, name = self.design.condition, self.design.weakest
         if precision == "single" and np.sqrt(condition) * np.finfo(np.float32).eps > 1e-2:
             raise InputError(
                 f"the Hessian's condition number is {condition:.2g}, which is beyond single precision: the cost hardly "
@@ -103,7 +109,7 @@ class LinearMPC(ProblemController):
         self._last = time, step
         status = Status.NUMERICAL_ERROR if note and step.status == Status.SOLVED else step.status
         message = note if step.status == Status.SOLVED else self.explain(time, values, step.status, step.solution)
-        ramps = self._design.law.ramps
+        ramps = self.design.law.ramps
         if not any(ramps):
             return Decision(step.after.tolist(), status, step.iterations, message)
         inputs = np.where(ramps, step.before, step.after)
@@ -116,8 +122,7 @@ class LinearMPC(ProblemController):
             wrong = ", ".join(f"{name} is {values[name]}" for name in self.reads if not np.isfinite(values[name]))
             return f"{wrong}. Held the inputs. Check the sensor, or add an estimator to bridge its gaps."
         if status == Status.INFEASIBLE and solution is not None:
-            bounds = self._engine.bounds(self.problem, time)
-            return outlook.infeasibility(self._design, self.problem, time, solution, *bounds)
+            return outlook.infeasibility(self.design, self.problem, time, solution)
         return (
             f"the QP ended as {status}. Held the inputs. Check that the plant is near the operating point, and bring "
             "the weights and the prices of soft limits closer together."
@@ -126,16 +131,16 @@ class LinearMPC(ProblemController):
     def plan(self) -> Plan | None:
         if self._last is None or (solution := self._last[1].solution) is None:
             return None
-        return outlook.plan(self._design, self._last[0], solution, self._last[1].before)
+        return outlook.plan(self.design, self._last[0], solution, self._last[1].before)
 
     def summary(self) -> dict[str, dict[str, Any]]:
         return {"solver": {"name": f"{type(self).__name__} ({qp.NAME})", **self.sizes()}}
 
     def sizes(self) -> dict[str, Any]:
         """The size and the condition number of the QP, and the error of a reduced model."""
-        limits, variables = self._design.law.rows.shape
-        entries: dict[str, Any] = {"variables": variables, "limits": limits, "condition": self._design.condition}
-        if reduction := self._design.form.reduction:
+        limits, variables = self.design.law.rows.shape
+        entries: dict[str, Any] = {"variables": variables, "limits": limits, "condition": self.design.condition}
+        if reduction := self.design.form.reduction:
             entries["reduction"] = dataclasses.asdict(reduction)
         return entries
 
@@ -156,10 +161,7 @@ class LinearMPC(ProblemController):
         return self._design_for(present.form, problem, 0.0)
 
     def _form_for(self, problem: Problem) -> VelocityForm:
-        inputs = {
-            name: min(max(goal.variable.start, goal.min(0.0)), goal.max(0.0)) if goal.initial is None else goal.initial
-            for name, goal in problem.inputs.items()
-        }
+        inputs = first_inputs(problem)
         system = operating_model(problem.model, self._outputs, inputs, self._operating_point, free=problem.inputs)
         return velocity_form(system.delayed(self._dead_time), problem, self._order)
 
@@ -168,7 +170,7 @@ class LinearMPC(ProblemController):
 
     def _refresh(self, time: float, values: Mapping[str, float]) -> str:
         """Make the law anew if its model or its weights have changed. Returns what went wrong, if anything."""
-        problem, form = self.problem, self._design.form
+        problem, form = self.problem, self.design.form
         if not (self._follower or _varying_weights(problem)):
             return ""
         weights: Matrix = stage_weights(problem, self._outputs, time)
@@ -176,19 +178,19 @@ class LinearMPC(ProblemController):
             if self._follower:
                 system = self._follower.model_at(time, values, self._engine.u)
                 form = velocity_form(system.delayed(self._dead_time), problem, self._order)
-            if form is not self._design.form or not np.array_equal(weights, self._design.weights):
+            if form is not self.design.form or not np.array_equal(weights, self.design.weights):
                 self._use(design(form, problem, weights, riccati=self._riccati))
         except InputError as error:
             return f"{error.cause} Used the last good model and weights."
         return ""
 
     def _use(self, new: Design) -> None:
-        if new is not self._design:
-            self._design, self._last = new, None
+        if new is not self.design:
+            self.design, self._last = new, None
             self._engine.use(new.law)
 
     def _warn_of_idle_limits(self) -> None:
-        kept = {limit.name for limit in self._design.law.limits}
+        kept = {limit.name for limit in self.design.law.limits}
         for name, goal in self.problem.outputs.items():
             own = (goal.min(0.0), goal.max(0.0)) != (goal.variable.min, goal.variable.max)
             if own and name not in kept and not self._follower:

@@ -7,8 +7,9 @@ import numpy as np
 
 from cosim.arrays import Vector
 from cosim.protocols import Status
-from nmpc.linear.law import Law, Limit, Stream
+from nmpc.linear.law import Law, Stream
 from nmpc.linear.qp import SoftQP
+from nmpc.moves import reachable
 from nmpc.problem import Problem
 
 
@@ -37,7 +38,6 @@ class Engine:
         self._u_origin = np.array([law.origin[name] for name in law.inputs])
         self._y_origin = np.array([law.origin[name] for name in law.outputs])
         self._past = np.array(law.past, dtype=int)
-        self._spans = list(law.spans())
 
     def reset(self) -> None:
         self.u = self._u_origin + self.law.initial
@@ -57,21 +57,14 @@ class Engine:
             known = self._take_in(readings, np.array(law.output_readings(values), dtype=float))
             if manual is None:
                 theta = np.concatenate([known, *(self._stream(each, problem, time, values) for each in law.streams)])
-                status, iterations, solution = self._solve(theta, *self.bounds(problem, time))
+                status, iterations, solution = self._solve(theta, *law.bounds(problem, time))
             if solution is not None:
                 w, theta = np.split(solution, [law.move.shape[1]])
                 wanted = before + law.move @ w + law.free_move @ theta
-        self.u = self._clip(wanted, problem, time)
+        moves = zip(problem.inputs.values(), wanted.tolist(), before.tolist(), strict=True)
+        self.u = np.array([reachable(goal, u, last, time) for goal, u, last in moves])
         self._y = self._y + law.feedthrough @ (self.u - before)
         return Step(before, self.u, status, iterations, solution)
-
-    def bounds(self, problem: Problem, time: float) -> tuple[Vector, Vector]:
-        """The lower and the upper bound of each row."""
-        bounds = np.empty((2, len(self.law.rows)))
-        for limit, span in self._spans:
-            for side, bound in enumerate((limit.lower, limit.upper)):
-                bounds[side, span] = _bound(bound, limit, problem, time)
-        return bounds[0], bounds[1]
 
     def _take_in(self, readings: Vector, outputs: Vector) -> Vector:
         """Steps 1 to 3. Returns θ as far as its streams."""
@@ -103,18 +96,3 @@ class Engine:
         if status == Status.INFEASIBLE:
             answer = SoftQP(self.law, rescue=True).solve(gradient, lower - free, upper - free)
         return status, answer.iterations, np.concatenate([answer.w, theta]) if answer.status == Status.SOLVED else None
-
-    def _clip(self, wanted: Vector, problem: Problem, time: float) -> Vector:
-        """Step 6. The limits are taken as the problem has them, so that no rounding can put an input beyond one."""
-        u = wanted.copy()
-        for j, goal in enumerate(problem.inputs.values()):
-            paced = min(max(u[j], self.u[j] + goal.max_move[0]), self.u[j] + goal.max_move[1])
-            u[j] = min(max(paced, goal.min(time)), goal.max(time))
-        return u
-
-
-def _bound(bound: Stream | float, limit: Limit, problem: Problem, time: float) -> Vector | float:
-    if not isinstance(bound, Stream):
-        return bound
-    values = bound.values(problem, time) - bound.origin
-    return values[0] if bound.length == 1 else values[list(limit.samples)]

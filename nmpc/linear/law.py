@@ -103,6 +103,18 @@ class Law:
         for limit in self.limits:
             yield limit, slice(first, first := first + len(limit.samples))
 
+    def bounds(self, problem: Problem, time: float) -> tuple[Vector, Vector]:
+        """The lower and the upper bound of each row at `time`."""
+        bounds = np.empty((2, len(self.rows)))
+        for limit, span in self.spans():
+            for side, bound in enumerate((limit.lower, limit.upper)):
+                if isinstance(bound, Stream):
+                    values = bound.values(problem, time) - bound.origin
+                    bounds[side, span] = values if bound.length == 1 else values[list(limit.samples)]
+                else:
+                    bounds[side, span] = bound
+        return bounds[0], bounds[1]
+
     def output_readings(self, values: Mapping[str, float]) -> list[float]:
         """The readings of step 3 among a controller's `values`, before the origin is subtracted. NaN where none is."""
         return [

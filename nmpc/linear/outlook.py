@@ -20,10 +20,10 @@ def plan(design: Design, time: float, solution: Vector, before: Vector) -> Plan:
     return Plan(curves)
 
 
-def infeasibility(design: Design, problem: Problem, time: float, solution: Vector, lower: Vector, upper: Vector) -> str:
+def infeasibility(design: Design, problem: Problem, time: float, solution: Vector) -> str:
     """Names the hard limit that the rescued `solution` breaks most, and the inputs that it drives to their limits."""
     law = design.law
-    nz = law.rows.shape[1]
+    nz, (lower, upper) = law.rows.shape[1], law.bounds(problem, time)
     values = law.rows @ solution[:nz] + law.free @ solution[nz:]
     excess = np.maximum(lower - values, values - upper)
     hard = [(limit, span) for limit, span in law.spans() if limit.norm is None]
