@@ -17,6 +17,7 @@ from cosim.cache import cached
 from cosim.errors import InputError, RunError
 
 LIBRARY_SUFFIX = {"win32": ".dll", "darwin": ".dylib"}.get(sys.platform, ".so")
+_ZIG = (sys.executable, "-m", "ziglang", "cc")
 
 
 @dataclass(frozen=True)
@@ -32,12 +33,17 @@ class Compiler:
             raise RunError(f"The C compiler ({shlex.join(self.command)}) failed:\n{done.stderr[-3000:]}")
         return done.stdout + done.stderr
 
-    def link_library(self, folder: Path, sources: Sequence[str], library: str, flags: Sequence[str]) -> None:
-        """Compile `sources` in `folder`, side by side, and link them as `library`."""
+    def compile(self, folder: Path, sources: Sequence[str], flags: Sequence[str]) -> list[str]:
+        """Compile `sources` in `folder`, side by side, for a shared library. Return the names of the object files."""
         objects = [f"{source}.o" for source in sources]
         jobs = [["-fPIC", *flags, "-c", source, "-o", name] for source, name in zip(sources, objects, strict=True)]
         with ThreadPoolExecutor(os.cpu_count()) as pool:
             list(pool.map(lambda job: self.run(job, folder), jobs))
+        return objects
+
+    def link_library(self, folder: Path, sources: Sequence[str], library: str, flags: Sequence[str]) -> None:
+        """Compile `sources` in `folder` and link them as `library`."""
+        objects = self.compile(folder, sources, flags)
         self.run(["-shared", *flags, *objects, "-o", library, "-lm"], folder)
         for name in objects:
             (folder / name).unlink()
@@ -53,11 +59,18 @@ def find_compiler() -> Compiler:
         if path := shutil.which(name):
             return Compiler((path,))
     if importlib.util.find_spec("ziglang"):
-        return Compiler((sys.executable, "-m", "ziglang", "cc"))
+        return Compiler(_ZIG)
     raise InputError(
         "No C compiler was found. Install GCC or Clang (on Debian: apt install build-essential), "
         "name one in CC, or install fmuloop with its `cc` extra."
     )
+
+
+def cross_compiler(target: str) -> Compiler:
+    """The compiler of the `cc` extra, for a `target` as Zig names it: "x86_64-windows-gnu"."""
+    if not importlib.util.find_spec("ziglang"):
+        raise InputError('Building for another platform needs the `cc` extra: pip install "fmuloop[cc]".')
+    return Compiler((*_ZIG, "-target", target))
 
 
 def shared_library(kind: str, files: Mapping[str, str], flags: Sequence[str] = ("-O2",)) -> Path:

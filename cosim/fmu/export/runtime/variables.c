@@ -1,0 +1,100 @@
+/* Get and set variables by value reference. */
+#include <string.h>
+
+#include "instance.h"
+
+INTERNAL const Variable *find_variable(Instance *self, unsigned reference, Type type) {
+    static const char *const types[] = {"Real", "Integer", "Boolean", "enumeration"};
+    if (!self) return NULL;
+    if (reference < (unsigned)self->model->n_variables) {
+        const Variable *variable = &self->model->variables[reference];
+        /* FMI 2 has no calls of their own for enumerations. */
+        if (variable->type == type || (variable->type == ENUMERATION && type == INTEGER)) return variable;
+    }
+    refuse(self, "No %s variable has the value reference %u.", types[type], reference);
+    return NULL;
+}
+
+/* Show what the values just set lead to, in such a way that setting others takes it back. */
+INTERNAL bool preview_event(Instance *self) {
+    memcpy(self->undo, self->v, self->n_undone * sizeof(double));
+    self->state->tentative = true;
+    return handle_event(self);
+}
+
+static void take_back_event(Instance *self) {
+    State *state = self->state;
+    memcpy(self->v, self->undo, self->n_undone * sizeof(double));
+    state->tentative = state->terminating = false;
+    state->event_due = true;
+    forget_factors(self);
+}
+
+INTERNAL Status bring_up_to_date(Instance *self) {
+    const State *state = self->state;
+    bool done = true;
+    if (state->mode == INITIALISING)
+        done = state->fresh >= OUTPUTS || initialise(self);
+    else if (state->mode & (EVENT_MODE | STEP_MODE) && state->event_due)
+        done = preview_event(self);
+    else if (state->mode & (RUNNING | TERMINATED))
+        done = evaluate(self, OUTPUTS);
+    if (done) return STATUS_OK;
+    /* Other values may yet succeed, so the instance lives on. */
+    report_failure(self, STATUS_DISCARD);
+    return state->mode == CONTINUOUS_MODE ? STATUS_DISCARD : STATUS_ERROR;
+}
+
+INTERNAL Status get_value(Instance *self, unsigned reference, Type type, double *value) {
+    const Variable *variable = find_variable(self, reference, type);
+    *value = 0;
+    if (!variable) return STATUS_ERROR;
+    const bool given = variable->access == TUNABLE || variable->access == INPUT;
+    const Status status = given ? STATUS_OK : bring_up_to_date(self);
+    *value = variable->sign * self->v[variable->slot];
+    return status;
+}
+
+static void disturb(Instance *self) {
+    self->state->disturbed = true;
+    mark_stale(self);
+}
+
+INTERNAL Status set_value(Instance *self, unsigned reference, Type type, double value) {
+    const Variable *variable = find_variable(self, reference, type);
+    if (!variable || !allowed(self, INSTANTIATED | INITIALISING | RUNNING, "Setting a variable")) return STATUS_ERROR;
+    State *state = self->state;
+    const int slot = variable->slot;
+    if (variable->access == CALCULATED) return refuse(self, "%s is calculated, and cannot be set.", variable->name);
+    if (!isfinite(value)) return refuse(self, "%s cannot be set to %g.", variable->name, value);
+    if (!(state->mode & RUNNING)) {
+        self->start[slot] = value;
+    } else if (variable->access == START) {
+        return refuse(self, "%s cannot be set after initialisation.", variable->name);
+    } else if (self->v[slot] == value) {
+        return STATUS_OK;
+    } else if (state->mode == CONTINUOUS_MODE && (variable->access == TUNABLE || type != REAL)) {
+        return refuse(self, "%s can change in Event Mode only.", variable->name);
+    } else {
+        if (state->tentative) take_back_event(self);
+        state->retuned |= variable->access == TUNABLE;
+        state->event_due |= state->retuned || has_events(self->model);
+    }
+    self->v[slot] = value;
+    disturb(self);
+    return STATUS_OK;
+}
+
+INTERNAL Status set_input_slope(Instance *self, unsigned reference, double slope) {
+    const Variable *variable = find_variable(self, reference, REAL);
+    if (!variable) return STATUS_ERROR;
+    if (variable->access != INPUT) return refuse(self, "%s is not an input.", variable->name);
+    if (!isfinite(slope)) return refuse(self, "The derivative of %s cannot be set to %g.", variable->name, slope);
+    double *kept = &self->slope[variable->slot - first_input(self->model)];
+    self->state->disturbed |= *kept != slope;
+    *kept = slope;
+    return STATUS_OK;
+}
+
+/* A value that converts to an integer type without overflow. */
+INTERNAL double whole_number(double value, double limit) { return smaller(limit, larger(round(value), -limit)); }
