@@ -21,6 +21,7 @@ from cosim.arrays import Vector
 from cosim.protocols import Plan, Status
 from cosim.sensors import Sensor
 from nmpc.problem import Problem
+from nmpc.switch import Switch
 
 Precision: TypeAlias = Literal["double", "single"]
 
@@ -35,7 +36,9 @@ STATUSES = (
     Status.DIVERGED,
 )
 
-SettingKind: TypeAlias = Literal["setpoint", "weight", "min", "max", "forecast", "parameter", "bias"]
+SettingKind: TypeAlias = Literal[
+    "setpoint", "weight", "min", "max", "forecast", "parameter", "bias", "time", "enabled", "manual"
+]
 ResultKind: TypeAlias = Literal["input", "rate", "estimate", "std", "innovation", "iterations"]
 
 
@@ -44,10 +47,12 @@ class Setting:
     """A number that may change between samples, or its future.
 
     A target takes it from the `Problem`; a `parameter` or a `bias` comes from an outside estimator if that has one.
+    A `forecast` that the problem lacks is NaN, and a `setpoint` or a `bias` that is lacking is 0. `time` is that of the
+    sample. `enabled` and `manual`, one for each input and NaN to hold it, come from the library's `switch`.
     """
 
     kind: SettingKind
-    variable: str  # for a `bias`, the input or output that it adds to
+    variable: str  # for a `bias`, the input or output that it adds to; none for `time` and `enabled`
     ahead: tuple[float, ...] = (0.0,)  # one value for each of these times after the sample, in seconds
     before: bool = False  # at a step, take the value before it
 
@@ -75,4 +80,9 @@ class Library:
     explain: Callable[[Problem, float, Status, Vector], str]  # the message for a step that failed
     check: Callable[[Problem], None]  # raises `InputError` if `settings` cannot express this updated problem
     measurements: Mapping[str, Sensor] = field(default_factory=dict)  # of an estimator that is built in
+    std: Mapping[str, float] = field(default_factory=dict)  # of its estimates, if they are constant
+    optional_readings: tuple[str, ...] = ()  # they follow `readings`, and are NaN where there is none
+    switch: Switch | None = None
     delay: float = 0.0
+    prepares: bool = False  # whether `void fl_core_prepare(fl_state *)` can do part of the next step in advance
+    needs_clock: bool = False  # whether it calls `clock()`, which a bare board does not have

@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike
 
+from cosim.arrays import Vector
 from embedded.library import Precision
 
 C_FOLDER = Path(__file__).parent.parent / "c"
@@ -30,6 +31,15 @@ def literal(value: float, precision: Precision) -> str:
     return repr(float(value)) if precision == "double" else f"{np.float32(value)!s}f"
 
 
+def rounded_inwards(maxima: Vector, precision: Precision) -> Vector:
+    """`maxima` rounded down to `precision`, so that a number that is clipped to one respects the original."""
+    if precision == "double":
+        return maxima
+    with np.errstate(over="ignore"):
+        near = maxima.astype(np.float32)
+    return np.where(near > maxima, np.nextafter(near, -np.float32(np.inf)), near).astype(float)
+
+
 def initializer(values: ArrayLike, precision: Precision) -> str:
     """Braces that initialise a C array of the shape of `values`, be they reals or integers."""
     array = np.asarray(values)
@@ -41,13 +51,18 @@ def initializer(values: ArrayLike, precision: Precision) -> str:
     return "{" + (",\n ".join(lines) or "0") + "}"
 
 
-def table(name: str, values: ArrayLike, precision: Precision, comment: str = "") -> str:
-    """The definition of a constant array. C has no empty arrays, so `values` must not be empty."""
+def table(
+    name: str, values: ArrayLike, precision: Precision, comment: str = "", *, aligned: bool = False, integer: str = ""
+) -> str:
+    """The definition of a constant array. C has no empty arrays, so `values` must not be empty.
+
+    An `aligned` one needs `fl_vector.h`. Whole numbers get the type `integer`, or else one that is wide enough.
+    """
     array = np.asarray(values)
-    kind = "fl_real" if array.dtype.kind == "f" else "short" if np.abs(array).max() < 2**15 else "long"
+    kind = "fl_real" if array.dtype.kind == "f" else integer or ("short" if np.abs(array).max() < 2**15 else "long")
     shape = "".join(f"[{length}]" for length in array.shape)
     heading = f"/* {comment} */\n" if comment else ""
-    return f"{heading}static const {kind} {name}{shape} = {initializer(array, precision)};\n"
+    return f"{heading}static const {kind} {name}{shape}{' FL_ALIGNED' * aligned} = {initializer(array, precision)};\n"
 
 
 def config_header(precision: Precision, macros: Mapping[str, int | float | str]) -> dict[str, str]:

@@ -1,0 +1,64 @@
+/* What the interior-point and Hildreth methods share: both keep a multiplier for every limit. */
+#ifndef FL_QP_LIMITS_H
+#define FL_QP_LIMITS_H
+
+#include "fl_qp.h"
+
+/* These methods only approach the solution. They stop this near to it, relative to the size of v and g. */
+#define FL_QP_ACCURACY ((fl_real)(FL_SINGLE ? 2e-6 : 1e-12))
+
+static inline int fl_qp_exists(const fl_qp_job *job, int limit)
+{
+    return fl_is_finite((limit & 1 ? job->upper : job->lower)[limit >> 1]);
+}
+
+/* n'v - b */
+static inline fl_real fl_qp_excess(const fl_qp *qp, const fl_qp_job *job, int limit)
+{
+    return fl_qp_along(qp, limit, job->v) - fl_qp_bound(qp, job, limit);
+}
+
+static inline fl_real fl_qp_magnitude(const fl_qp *qp, const fl_qp_job *job)
+{
+    const int n = fl_qp_padded_size(qp);
+    return fl_sqrt(fl_dot(job->v, job->v, n) + fl_dot(job->g, job->g, n));
+}
+
+/* Sets v to the minimum without limits, and returns the most by which that breaks one beyond the tolerance. */
+static inline fl_real fl_qp_unconstrained(const fl_qp *qp, fl_qp_job *job)
+{
+    fl_real worst = 0;
+    fl_set_scaled(job->v, -1, job->g, fl_qp_padded_size(qp));
+    for (int limit = 0; limit < 2 * fl_qp_rows(qp); limit++) {
+        const fl_real excess = fl_qp_exists(job, limit) ? fl_qp_excess(qp, job, limit) : 0;
+        if (excess > qp->tolerance * qp->scale[limit >> 1]) worst = fl_max(excess, worst);
+    }
+    return worst;
+}
+
+/* Whether the positive `weights` of the hard limits prove that they cannot all hold (Farkas). Their weighted sum reads
+ * sum'v <= -gap, so no v shorter than gap / |sum| is feasible. That length must dwarf the problem's own. */
+static inline int fl_qp_contradiction(const fl_qp *qp, const fl_qp_job *job, const fl_real *weights, fl_real *sum)
+{
+    const int n = fl_qp_padded_size(qp);
+    const fl_real far = (fl_real)(FL_SINGLE ? 1e4 : 1e8);
+    fl_real gap = 0, noise = 0;
+    fl_set_zero(sum, n);
+    for (int limit = 0; limit < 2 * fl_qp_rows(qp); limit++) {
+        if (weights[limit] > 0 && !fl_is_finite(fl_qp_price(qp, limit))) {
+            const fl_real term = weights[limit] * fl_qp_bound(qp, job, limit);
+            fl_qp_add_normal(qp, limit, weights[limit], sum);
+            gap -= term;
+            noise += 16 * FL_EPSILON * fl_abs(term);
+        }
+    }
+    return gap > noise + far * fl_sqrt(fl_dot(sum, sum, n) * fl_dot(job->v, job->v, n)) &&
+           gap > far * fl_sqrt(fl_dot(sum, sum, n)) * fl_qp_magnitude(qp, job) * (fl_real)0.01;
+}
+
+static inline void fl_qp_by_row(const fl_qp *qp, const fl_real *lambda, fl_real *y)
+{
+    for (int row = 0; row < fl_qp_rows(qp); row++) y[row] = (lambda[2 * row + 1] - lambda[2 * row]) * qp->scale[row];
+}
+
+#endif

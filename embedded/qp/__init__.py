@@ -1,0 +1,1 @@
+"""Small dense quadratic programmes, solved in C."""
