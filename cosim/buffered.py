@@ -19,8 +19,10 @@ class Buffered:
     def __init__(self, function: ca.Function, inputs: Sequence[Vector] = (), outputs: Sequence[Vector] = ()) -> None:
         """`inputs` and `outputs` are made here, unless contiguous arrays are given to be shared."""
         self.function = function
-        self.inputs = [*inputs] or [np.full(function.nnz_in(i), function.default_in(i)) for i in range(function.n_in())]
-        self.outputs = [*outputs] or [np.zeros(function.nnz_out(i)) for i in range(function.n_out())]
+        self.inputs: list[Vector] = [*inputs] or [
+            np.full(function.nnz_in(i), function.default_in(i)) for i in range(function.n_in())
+        ]
+        self.outputs: list[Vector] = [*outputs] or [np.zeros(function.nnz_out(i)) for i in range(function.n_out())]
         self._buffer, self._evaluate = function.buffer()
         for i, array in enumerate(self.inputs):
             self._buffer.set_arg(i, array.data)

@@ -1,6 +1,6 @@
 """Say why a solve failed, by the names of the variables and the equations."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,7 +8,7 @@ import numpy as np
 from cosim.model import Point
 from cosim.protocols import Status
 from nmpc.planner import Planner
-from nmpc.problem import Goal
+from nmpc.problem import Goal, Problem
 from nmpc.transcription.stage import Entry
 
 _MOST_NAMED = 3
@@ -55,26 +55,26 @@ def breaches(relaxed: Planner) -> list[Breach]:
             excess = sign * (reached - allowed) / scale
             worst = np.unravel_index(excess.argmax(), excess.shape)
             if excess[worst] > relaxed.options.tolerance:
-                when = times[:, nodes][worst]
-                found.append(Breach(goal, key, allowed[worst] + bias, reached[worst] + bias, when, excess[worst]))
+                figures = (allowed + bias, reached + bias, times[:, nodes], excess)
+                found.append(Breach(goal, key, *(float(figure[worst]) for figure in figures)))
     return sorted(found, key=lambda breach: -breach.excess)
 
 
-def conflict(relaxed: Planner, missed: list[Breach]) -> tuple[str, str]:
+def conflict(problem: Problem, missed: list[Breach], binding: Iterable[str]) -> tuple[str, str]:
     """The cause and the advice for limits that cannot all be kept."""
     listed = " and ".join(map(str, missed[:_MOST_NAMED]))
     more = f" and {len(missed) - _MOST_NAMED} more limits" if len(missed) > _MOST_NAMED else ""
-    binding = ", ".join(list(dict.fromkeys(_binding(relaxed, missed)))[: 2 * _MOST_NAMED])
-    cause = f"no input keeps {listed}{more}{', with ' if binding else ''}{binding}."
+    pressed = ", ".join(list(dict.fromkeys(binding))[: 2 * _MOST_NAMED])
+    cause = f"no input keeps {listed}{more}{', with ' if pressed else ''}{pressed}."
     name, key = missed[0].goal.variable.name, missed[0].key
     if key.startswith("terminal"):
         return cause, f"Lengthen the horizon, or widen controller.outputs.{name}.{key}."
-    if missed[0].goal not in relaxed.problem.outputs.values():
+    if missed[0].goal not in problem.outputs.values():
         return cause, f"That is the model's own {key}. To replace it, set controller.outputs.{name}.{key}."
     return cause, f"To let the limit give way, set controller.outputs.{name}.soft."
 
 
-def _binding(relaxed: Planner, missed: list[Breach]) -> Iterator[str]:
+def binding_limits(relaxed: Planner, missed: list[Breach]) -> Iterator[str]:
     """The limits that are kept, and stand in the way of those `missed`."""
     stage, problem = relaxed.stage, relaxed.problem
 
@@ -146,7 +146,7 @@ def _suspects(planner: Planner) -> Iterator[Point]:
     yield planner.point(planner.now)
     model, times = planner.problem.model, planner.node_times().ravel()
     groups = (model.states, planner.equations.dynamics.algebraics, model.inputs)
-    for w in (planner.sqp and planner.sqp.undefined, planner.w):
+    for w in (planner.sqp.undefined if planner.sqp else None, planner.w):
         if w is not None:
             values = planner.at_nodes(w)
             for k, time in enumerate(times):

@@ -95,6 +95,7 @@ class NMPC(ProblemController):
         self.fallback = fallback if callable(fallback) else _checked_fallback(fallback, problem)
         self._optimiser = Optimiser(problem, self.options, guess)
         self.reads = self._optimiser.reads
+        self.equations, self.guess = self._optimiser.equations, self._optimiser.guess  # for generated C as well
         self._ramps = np.array([goal.ramp for goal in problem.inputs.values()])
         self._any_ramp = bool(self._ramps.any())
         self._ready = False

@@ -36,15 +36,15 @@ class Optimiser:
 
     def __init__(self, problem: Problem, options: Options, guess: Mapping[str, SignalLike] | None) -> None:
         self.problem, self.options = problem, options
-        self._guess: dict[str, Signal] = {}
+        self.guess: dict[str, Signal] = {}
         for name, spec in (guess or {}).items():
             with within(f"guess.{name}"):
-                self._guess[name] = as_signal(spec, problem.model.variables.find(name, Role.STATE, Role.INPUT))
+                self.guess[name] = as_signal(spec, problem.model.variables.find(name, Role.STATE, Role.INPUT))
         self._varying: tuple[str, ...] = ()
         self._relaxed: Planner | None = None
-        self._equations = Equations(problem, options.smoothing)
+        self.equations = Equations(problem, options.smoothing)
         self._names: int | None = None  # how many values a sample brings, once they have been matched
-        self._infeasible = False
+        self._in_conflict = False
 
     @property
     def reads(self) -> tuple[str, ...]:
@@ -56,11 +56,11 @@ class Optimiser:
 
     @functools.cached_property
     def planner(self) -> Planner:
-        return Planner(self.problem, self.options, self._equations, self._guess)
+        return Planner(self.problem, self.options, self.equations, self.guess)
 
     @functools.cached_property
     def integrator(self) -> Integrator:
-        return Integrator(self.problem.model, self._equations.dynamics)
+        return Integrator(self.problem.model, self.equations.dynamics)
 
     def start_values(self) -> dict[str, float]:
         """The states and inputs at the model's start."""
@@ -72,17 +72,13 @@ class Optimiser:
         return np.array([start[name] for name in self.problem.inputs])
 
     def reset(self) -> None:
-        self._names, self._infeasible = None, False
+        self._names, self._in_conflict = None, False
         for planner in filter(None, (self.planner, self._relaxed)):
             planner.reset()
 
     def take(self, problem: Problem) -> None:
         """Use the numbers of `problem`."""
-        old, new = self.problem.model, problem.model
-        changed = [] if new is old else [x for x, value in new.parameters.items() if value != old.parameters.get(x)]
-        for name in changed:
-            if self._equations.symbolic and (name in new.structural or name not in self._equations.parameters):
-                raise InputError("decides the model's structure. Make a new controller.", f"parameters.{name}")
+        changed = self.equations.changed_parameters(self.problem, problem)
         self.problem, self._names = problem, None
         self._keep_as_symbols(changed)
         for planner in filter(None, (vars(self).get("planner"), self._relaxed)):
@@ -90,9 +86,9 @@ class Optimiser:
 
     def _keep_as_symbols(self, parameters: list[str]) -> None:
         """A black box is built again the first time that one of its parameters turns out to vary."""
-        if missing := [name for name in parameters if name not in self._equations.parameters]:
+        if missing := [name for name in parameters if name not in self.equations.parameters]:
             self._varying = (*self._varying, *missing)
-            self._equations = Equations(self.problem, self.options.smoothing, self._varying)
+            self.equations = Equations(self.problem, self.options.smoothing, self._varying)
             self._relaxed = None
             for built in ("planner", "integrator"):
                 vars(self).pop(built, None)
@@ -102,9 +98,9 @@ class Optimiser:
         if missing := [name for name in self.reads if name not in values]:
             raise InputError(f"the controller needs the value of {', '.join(missing)} at each sample.")
         estimated = [name for name in model.variables.parameters if name in values]
-        if not self._equations.symbolic:
+        if not self.equations.symbolic:
             self._keep_as_symbols(estimated)
-        symbols = self._equations.parameters
+        symbols = self.equations.parameters
         self._parameters = np.array([model.variables[name].start for name in symbols])
         self._estimated = [(i, name) for i, name in enumerate(symbols) if name in values]
         self._biased = {name: bias(name) for name in (*model.inputs, *problem.outputs) if bias(name) in values}
@@ -130,46 +126,46 @@ class Optimiser:
         return Situation(time, x, previous, started, [values[d] for d in self._disturbances], parameters, biases, {})
 
     def solve(self, now: Situation, deadline: float = math.inf) -> Verdict:
-        planner = self.planner
-        if planner.stage.remembered:
+        if self.planner.stage.remembered:
             now = now._replace(outputs=self._present(now))
-        # A conflict of limits seldom ends at once, and the relaxed problem is the quicker way to find that it has not.
-        status, iterations = (Status.INFEASIBLE, 0) if self._infeasible else (planner.solve(now, deadline), None)
+        # A conflict of limits seldom ends at once, and the relaxed problem is the quicker way to see whether it has.
+        verdict = self._relax(now, deadline) if self._in_conflict else None
+        if verdict is None or not (verdict.planner or verdict.status == Status.DEADLINE):
+            verdict = self._attempt(now, deadline)
+        self._in_conflict = verdict.status == Status.INFEASIBLE and verdict.planner is not None
+        return verdict
+
+    def _attempt(self, now: Situation, deadline: float) -> Verdict:
+        planner = self.planner
+        status = planner.solve(now, deadline)
         if status == Status.SOLVED:
             return Verdict(status, planner.iterations, planner)
-        verdict = self._rescue(now, status, deadline)
-        if self._infeasible and verdict.planner is None:
-            self._infeasible = False
-            return self.solve(now, deadline)
-        self._infeasible = verdict.status == Status.INFEASIBLE and verdict.planner is not None
-        return verdict._replace(iterations=verdict.iterations + (planner.iterations if iterations is None else 0))
+        if status != Status.DEADLINE and (stuck := diagnosis.input_conflict(planner)):
+            return Verdict(Status.INFEASIBLE, planner.iterations, None, *stuck)
+        if status == Status.DEADLINE or not planner.stage.limits:
+            return Verdict(status, planner.iterations, None, *diagnosis.breakdown(planner, status))
+        verdict = self._relax(now, deadline)
+        return verdict._replace(iterations=planner.iterations + verdict.iterations)
 
-    def _rescue(self, now: Situation, status: Status, deadline: float) -> Verdict:
+    def _relax(self, now: Situation, deadline: float) -> Verdict:
         """Let the hard limits give way. That either shows which of them conflict, or finds a plan after all."""
-        planner = self.planner
-        if status == Status.DEADLINE:
-            return Verdict(status, 0, None, *diagnosis.breakdown(planner, status))
-        if not self._infeasible and (stuck := diagnosis.input_conflict(planner)):
-            return Verdict(Status.INFEASIBLE, 0, None, *stuck)
-        relaxed = self._relaxed = self._relaxed or Planner(
-            self.problem, self.options, self._equations, self._guess, relaxed=True
-        )
-        outcome = relaxed.solve(now, deadline)
-        if outcome != Status.SOLVED:
-            status = outcome if outcome == Status.DEADLINE else status
-            status = Status.NUMERICAL_ERROR if status == Status.INFEASIBLE else status
+        if self._relaxed is None:
+            self._relaxed = Planner(self.problem, self.options, self.equations, self.guess, relaxed=True)
+        relaxed = self._relaxed
+        if (status := relaxed.solve(now, deadline)) != Status.SOLVED:
             return Verdict(status, relaxed.iterations, None, *diagnosis.breakdown(relaxed, status))
         if missed := diagnosis.breaches(relaxed):
-            return Verdict(Status.INFEASIBLE, relaxed.iterations, relaxed, *diagnosis.conflict(relaxed, missed))
-        planner.adopt(relaxed)
-        return Verdict(Status.SOLVED, relaxed.iterations, relaxed)
+            explanation = diagnosis.conflict(self.problem, missed, diagnosis.binding_limits(relaxed, missed))
+            return Verdict(Status.INFEASIBLE, relaxed.iterations, relaxed, *explanation)
+        self.planner.adopt(relaxed)
+        return Verdict(status, relaxed.iterations, relaxed)
 
     def _present(self, now: Situation) -> dict[str, float]:
         """The outputs whose moves are limited, as they are before the inputs move."""
         point = self.planner.point(now)
         with contextlib.suppress(RunError):  # the solve then fails on the same equations, and says so
             point = self.integrator.consistent(point, now.parameters)
-        model, equations = self.problem.model, self._equations
+        model, equations = self.problem.model, self.equations
         y = equations.dynamics.outputs(point.time, point.x, point.z, point.u, now.parameters).full().ravel()
         values = dict(zip((*model.states, *model.inputs, *equations.outputs), (*point.x, *point.u, *y), strict=True))
         return {name: values[name] for name in self.planner.stage.remembered}

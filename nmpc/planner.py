@@ -45,6 +45,7 @@ class Planner:
         self._ipopt = None if options.solver == "sqp" else Ipopt(self.program, self.numbers, options)
         if self._ipopt and (options.deadline or not self.sqp):
             self._ipopt.prepare()
+        self._solvers: list[SQP | Ipopt] = [solver for solver in (self.sqp, self._ipopt) if solver]
         self._first = FirstGuess(self.program, problem, options, equations)
         self._shift = Shift(self.program, problem, options)
         self._input_places = np.array([entry.index for entry in self.stage.inputs.values()])
@@ -66,7 +67,7 @@ class Planner:
         self.numbers.prepare(now)
         self.now, self.iterations, status = now, 0, Status.NUMERICAL_ERROR
         for attempt, (w, multipliers) in enumerate(self._starts(now)):
-            for solver in filter(None, (self.sqp, self._ipopt)):
+            for solver in self._solvers:
                 self.retries += attempt == 0 and solver is self._ipopt and self.sqp is not None
                 self.w, self.multipliers = w.copy(), multipliers.copy()
                 status, iterations = solver.solve(self.w, self.multipliers, deadline)

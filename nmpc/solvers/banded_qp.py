@@ -113,7 +113,7 @@ class BandedQP:
         unsolved = 1.0  # the part of the first residual that is left
 
         def spread(values: Vector) -> Vector:
-            return np.bincount(rows, values, len(λ))
+            return np.asarray(np.bincount(rows, values, len(λ)), float)
 
         def newton(target: Vector | float) -> tuple[Vector, Vector, Vector, float]:
             """d, the changes of s and z that make s z the `target`, and how far they can go."""

@@ -9,6 +9,7 @@ import casadi as ca
 import numpy as np
 
 from cosim.arrays import Matrix
+from cosim.errors import InputError
 from cosim.signals import Signal
 from cosim.variables import Kind, Role, Variable
 from nmpc.problem import Goal, Problem
@@ -63,6 +64,15 @@ class Equations:
                 variable = dataclasses.replace(variable, min=low, max=high)
             goals.append(_bounds_only(variable))
         return goals
+
+    def changed_parameters(self, old: Problem, new: Problem) -> list[str]:
+        """The parameters that differ. One that decides the structure of a symbolic model is refused."""
+        before = {} if new.model is old.model else old.model.parameters
+        changed = [name for name, value in new.model.parameters.items() if before.get(name, value) != value]
+        for name in changed:
+            if self.symbolic and (name in new.model.structural or name not in self.parameters):
+                raise InputError("decides the model's structure. Make a new controller.", f"parameters.{name}")
+        return changed
 
     def _slopes(self) -> list[ca.DM]:
         """The Jacobians of g and h with respect to (z, u, x) at the start."""

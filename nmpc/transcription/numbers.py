@@ -206,10 +206,8 @@ class Numbers:
             samples = self._samples if gradual else np.minimum(self._samples, 1)
             down, up = (limit * samples / self._equations.scale[name] for limit in goal.max_move)
             weight = goal.move_weight * self._squared(name) / samples
-            if max(goal.blocks, default=1) > 1:
-                ends = np.cumsum(self._samples) - 1e-9
-                held = np.setdiff1d(np.arange(1, len(ends)), ends.searchsorted(np.cumsum(goal.blocks[:-1])))
-                down[held] = up[held] = 0.0
+            held = held_intervals(goal, self._options.mesh)
+            down[held] = up[held] = 0.0
             if not (started or gradual or goal.initial is not None):
                 down[0], up[0], weight[0] = -np.inf, np.inf, 0.0
             self._put("move_weight", name, weight[:, None])
@@ -219,6 +217,14 @@ class Numbers:
     def _bound(self, entry: Entry, low: Vector, high: Vector) -> None:
         places = self._places[:, entry.index]
         self.lower[places], self.upper[places] = low, high
+
+
+def held_intervals(goal: Goal, mesh: Sequence[float]) -> list[int]:
+    """The intervals in which no block of an input begins, so that it may not move."""
+    if max(goal.blocks, default=1) == 1:
+        return []
+    beginnings = (np.cumsum(mesh) - 1e-9).searchsorted(np.cumsum(goal.blocks[:-1]))
+    return sorted(set(range(1, len(mesh))).difference(beginnings.tolist()))
 
 
 def _signals(goal: Goal) -> list[Signal]:
