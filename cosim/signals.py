@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from cosim.arrays import Vector
 from cosim.errors import InputError, suggestion, within
 from cosim.units import Value, magnitude, value_of
-from cosim.variables import Kind, Variable
+from cosim.variables import Kind, Role, Variable, Variables
 
 # Times that differ by this fraction are one instant, so that the sample at 49 × 0.03 meets the step at 1.47.
 SAME_TIME = 1e-12
@@ -88,7 +88,9 @@ class Signal:
 SignalLike: TypeAlias = Value | Sequence[Sequence[Value]] | Mapping[str, Any] | Signal
 """A value; `[time, value]` pairs, each held until the next; or a table with `points` or with `file` and `column`."""
 
-_KEYS = ("points", "file", "column", "interpolation", "preview")
+_CHOICES = {"interpolation": ("linear", "hold"), "decimal": (".", ","), "dates": ("day-first", "month-first")}
+_FILE_OPTIONS = ("sheet", "decimal", "dates")
+_KEYS = ("points", "file", "column", "interpolation", "preview", *_FILE_OPTIONS)
 
 
 def as_signal(spec: SignalLike, variable: Variable, *, infinite: bool = False) -> Signal:
@@ -120,19 +122,48 @@ def _from_table(spec: Mapping[str, Any], variable: Variable, infinite: bool) -> 
             raise InputError(f"unknown key.{suggestion(key, _KEYS)}", key)
     if ("points" in spec) == ("file" in spec):
         raise InputError('a signal takes either "points" or "file".')
-    for key, kind in (("file", str | Path), ("column", str), ("preview", bool)):
+    for key, kind in (("file", str | Path), ("column", str), ("sheet", str), ("preview", bool)):
         if key in spec and not isinstance(spec[key], kind):
             raise InputError(f"expected {'true or false' if kind is bool else 'text'}, not {spec[key]!r:.60}.", key)
     interpolation = spec.get("interpolation", "linear" if "file" in spec and variable.kind is Kind.REAL else "hold")
-    if interpolation not in ("linear", "hold"):
-        raise InputError(f'expected "linear" or "hold", not {interpolation!r:.60}.', "interpolation")
+    for key, choices in _CHOICES.items():
+        if key in spec and spec[key] not in choices:
+            raise InputError(f'expected "{choices[0]}" or "{choices[1]}", not {spec[key]!r:.60}.', key)
     times: ArrayLike
     values: ArrayLike
     if "file" in spec:
         from cosim.tables import read_table
 
-        times, values = read_table(Path(spec["file"])).series(spec.get("column", variable.name), variable.unit)
+        table = read_table(spec["file"], **{key: spec[key] for key in _FILE_OPTIONS if key in spec})
+        times, values = table.series(spec.get("column", variable.name), variable)
+        if not infinite:
+            _check_finite(times, values, variable.name, table.file)
     else:
         with within("points"):
             times, values = _points(spec["points"], variable, infinite)
     return Signal(times, values, linear=interpolation == "linear", preview=spec.get("preview", False))
+
+
+def read_inputs(path: str | Path, variables: Variables) -> tuple[dict[str, Signal], tuple[str, ...]]:
+    """A signal for each input that has a column in the table `path`, and the titles of the other columns."""
+    from cosim.tables import read_table
+
+    table = read_table(path)
+    matched, signals = table.match(variables, Role.INPUT), {}
+    if not matched.columns:
+        hint = suggestion(table.names[0], variables.inputs) if table.names else ""
+        found = ", ".join(table.names[:8]) or "only the time"
+        raise InputError(
+            f"no column names an input of {variables.owner}; the table has {found}.{hint}", file=table.file
+        )
+    for name, values in matched.columns.items():
+        if not (filled := ~np.isnan(values)).any():
+            raise InputError(f'the column "{name}" has no values.', file=table.file)
+        _check_finite(table.time, values, name, table.file)
+        signals[name] = Signal(table.time[filled], values[filled], linear=variables[name].kind is Kind.REAL)
+    return signals, matched.unmatched
+
+
+def _check_finite(times: Vector, values: Vector, name: str, file: str) -> None:
+    if np.isinf(values).any():
+        raise InputError(f"{name} is infinite at t = {times[np.isinf(values)][0]:g} s.", file=file)

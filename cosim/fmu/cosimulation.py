@@ -136,11 +136,14 @@ class ConstantStepPlant(FmuPlant):
         self.fixed_step = self._given_step or experiment.interval
         self._warned = False
 
+    def choose_step(self, sample_time: float) -> float:
+        if not self._step:  # Left to choose, it takes the longest step within the suggested one.
+            self._step = sample_time / max(math.ceil(sample_time / (self.fixed_step or sample_time) - _ON_GRID), 1)
+        return self._step
+
     def advance(self, until: float) -> float:
-        if not self._initializing and not self._step and until > self._time:
-            # Left to choose, take the longest step within the suggested one that divides the first sample.
-            span = until - self._time
-            self._step = span / max(math.ceil(span / (self.fixed_step or span) - _ON_GRID), 1)
+        if until > self._time:
+            self.choose_step(until - self._time)
         return super().advance(until)
 
     def _begin_run(self) -> None:
@@ -149,10 +152,12 @@ class ConstantStepPlant(FmuPlant):
     def _move(self, end: float) -> None:
         inputs, step = self._inputs, self._step
         first, last = (math.floor((time - self._origin) / step + _ON_GRID) for time in (self._time, end))
+        # A ramp is held at its mean, unless the FMU is known to sample it at the start of the step.
+        lead = 0.0 if self._setup.interface.internal_step else step / 2
         for k in range(first, last):
             time = self._origin + k * step
             if inputs.ramping:
-                self._set_inputs(inputs.at(max(time, inputs.since)))
+                self._set_inputs(inputs.at(max(time + lead, inputs.since)))
             if (ended_at := self.instance.do_step(time, step)) is not None:
                 self._time, self._ended = min(max(ended_at, self._time), end), True
                 return

@@ -60,6 +60,10 @@ class FmuModel(Model):
             raise InputError(f'{self.name} offers only "{next(iter(offered))}", not "{chosen}".', "interface")
         return offered.get(chosen or preferred) or next(iter(offered.values()))
 
+    def is_difference(self, name: str) -> bool:
+        """Whether the FMU declares `name` a difference, to which the offset of a unit such as degC does not apply."""
+        return self.fmu.slots[name].relative
+
     @property
     def late_states(self) -> dict[str, float]:
         """The user's start values for states that the FMU's initialisation calculates, which must be set after it."""

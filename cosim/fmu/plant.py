@@ -7,8 +7,8 @@ from collections.abc import Mapping, Sequence
 from typing import NoReturn
 
 from cosim.errors import InputError, RunError
-from cosim.fmu.inputs import Inputs
 from cosim.fmu.instance import Getter, Instance, Setter, Setup
+from cosim.inputs import Inputs
 from cosim.master.unit import Unit
 from cosim.model import Experiment
 from cosim.signals import SAME_TIME, Signal
@@ -41,8 +41,12 @@ class FmuPlant(Unit):
             self.variables.find(name, Role.INPUT)
         self._check_numeric(reads)
         self._time, self._ended, self._initializing = time, False, True
+        # An input that the FMU declares as discrete changes only in steps.
+        slots = self._setup.fmu.slots
+        signals = {name: x if slots[name].continuous else Signal(x.times, x.values) for name, x in signals.items()}
         self._inputs = Inputs(time, held, signals)
         self._instance = instance = self._setup.instantiate()
+        instance.log.name = self.name
         self._read, self._set_inputs = instance.getter(reads), instance.setter(self._inputs.names)
         instance.configure(self._setup.values)
         self._set_inputs(self._inputs.values)
