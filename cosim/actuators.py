@@ -36,7 +36,7 @@ class ActuatedPlant(Plant):
 
     def __init__(self, plant: Plant, actuators: Mapping[str, Actuator]) -> None:
         self._plant = plant
-        self.name = plant.name
+        self.name, self.experiment = plant.name, plant.experiment
         self._settings: dict[str, tuple[float, float, float]] = {}
         delivered = []
         for name, actuator in actuators.items():

@@ -69,7 +69,7 @@ class _Loop:
         self.pacer = Pacer() if realtime else None
         _check_wiring(rig)
         variables = rig.plant.variables
-        wanted = self.controller.reads if self.controller else ()
+        wanted = _wanted(rig)
         told = self.estimator.inputs if self.estimator else ()
         self.reads = list(dict.fromkeys([*rig.record, *rig.sensors, *told, *(x for x in wanted if x in variables)]))
         place = {name: index for index, name in enumerate(self.reads)}
@@ -77,9 +77,11 @@ class _Loop:
         self.instruments = {name: Instrument(name, sensor, rig.seed) for name, sensor in rig.sensors.items()}
         self.sensed = [(instrument.read, place[name]) for name, instrument in self.instruments.items()]
         self.read_true = [(name, place[name]) for name in wanted if name in place and name not in rig.sensors]
-        self.read_sensed = [(name, i, self.instruments[name]) for i, name in enumerate(rig.sensors) if name in wanted]
-        self.told = [(name, place[name]) for name in told]
         self.built_in = bool(self.controller and self.controller.measurements)
+        # Between two readings of a slow sensor, only what cannot do without a value is given the old one again.
+        needed = self.controller.reads if self.controller and not self.built_in else ()
+        self.read_sensed = [(name, i, name in needed) for i, name in enumerate(rig.sensors) if name in wanted]
+        self.told = [(name, place[name]) for name in told]
         self.estimated: Sequence[str] = ()
         self.has_std: Sequence[str] = ()
         self.has_innovation = tuple(self.estimator.measurements) if self.estimator else ()
@@ -168,8 +170,8 @@ class _Loop:
 
     def _values(self, true: list[float], readings: list[float], estimate: Estimate | None) -> dict[str, float]:
         values = {name: true[place] for name, place in self.read_true}
-        for name, index, instrument in self.read_sensed:
-            values[name] = readings[index] if self.built_in else instrument.held
+        for name, index, hold in self.read_sensed:
+            values[name] = self.instruments[name].held if hold else readings[index]
         if estimate:
             values.update(estimate.values)
         if self.rows is None and self.controller:
@@ -261,6 +263,14 @@ class _Loop:
             "innovation": self.has_innovation,
         }
         return ["time", *self.reads, *(f"{group}({name})" for group, names in groups.items() for name in names)]
+
+
+def _wanted(rig: Rig) -> tuple[str, ...]:
+    """What the controller is given from the plant and its sensors. With an estimator, it gets no optional truth."""
+    if not rig.controller:
+        return ()
+    estimating = rig.estimator or rig.controller.measurements
+    return *rig.controller.reads, *(x for x in rig.controller.optional_reads if x in rig.sensors or not estimating)
 
 
 def _line(signal: Signal, begin: float, end: float) -> tuple[float, float]:

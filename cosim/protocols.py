@@ -8,6 +8,7 @@ from types import MappingProxyType
 from typing import Any, NamedTuple
 
 from cosim.arrays import Vector
+from cosim.model import Experiment
 from cosim.sensors import Sensor
 from cosim.signals import Signal
 from cosim.variables import Variables
@@ -63,6 +64,7 @@ class Plant(ABC):
 
     name: str
     variables: Variables
+    experiment: Experiment = Experiment()
 
     @abstractmethod
     def start(
@@ -125,6 +127,7 @@ class Controller(ABC):
     sample_time: float
     inputs: tuple[str, ...]  # the plant's inputs that it sets
     reads: tuple[str, ...]  # the values that `step` cannot do without
+    optional_reads: tuple[str, ...] = ()  # given too if estimated or measured; true values only if no estimator runs
     initial: Mapping[str, float] = MappingProxyType({})  # inputs before the first sample, if not the plant's own
     delay: float = 0.0  # how long after its sample a decision reaches the plant; at most `sample_time`
     measurements: Mapping[str, Sensor] = MappingProxyType({})  # the sensors of an estimator that is built into it
