@@ -1,0 +1,1 @@
+"""Run one scenario many times, over grids and random draws."""
