@@ -2,6 +2,7 @@
 
 import dataclasses
 import functools
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import casadi as ca
@@ -32,10 +33,15 @@ class Integrator:
     `z` of a point that is passed in is only a guess. A failure is a `RunError`.
     """
 
-    def __init__(self, model: Model, dynamics: Dynamics, *, tolerance: float = 1e-8) -> None:
+    def __init__(
+        self, model: Model, dynamics: Dynamics, *, tolerance: float = 1e-8, sizes: Mapping[str, float] | None = None
+    ) -> None:
+        """Errors count as absolute below the typical `sizes` of the variables, by default their nominal values."""
         self._model, self._dynamics, self._tolerance = model, dynamics, tolerance
-        self._x_scale = np.array([_error_scale(model.variables.get(name)) for name in model.states])
-        self._z_scale = np.array([_error_scale(model.variables.get(name)) for name in dynamics.algebraics])
+        self._x_scale, self._z_scale = (
+            np.array([sizes[name] if sizes else _nominal(model.variables.get(name)) for name in names])
+            for names in (model.states, dynamics.algebraics)
+        )
         self._symbol = ca.SX.sym if dynamics.symbolic else ca.MX.sym
 
     def advance(self, point: Point, until: float, p: Vector | None = None, rates: Vector | None = None) -> Point:
@@ -140,8 +146,8 @@ class Integrator:
         return Buffered(ca.Function("newton", arguments, [ca.densify(g), ca.densify(ca.jacobian(g, arguments[2]))]))
 
 
-def _error_scale(variable: Variable | None) -> float:
-    """The size below which errors count as absolute: the nominal value, or a small start value if there is none."""
+def _nominal(variable: Variable | None) -> float:
+    """The nominal value, or a small start value if there is none."""
     if variable is None:
         return 1.0
     return abs(variable.start) if variable.nominal == 1 and 0 < abs(variable.start) < 1 else abs(variable.nominal)

@@ -7,6 +7,7 @@ import numpy as np
 
 from cosim.model import Point
 from cosim.protocols import Status
+from nmpc.options import Options
 from nmpc.planner import Planner
 from nmpc.problem import Goal, Problem
 from nmpc.transcription.stage import Entry
@@ -78,20 +79,21 @@ def binding_limits(relaxed: Planner, missed: list[Breach]) -> Iterator[str]:
     """The limits that are kept, and stand in the way of those `missed`."""
     stage, problem = relaxed.stage, relaxed.problem
 
-    def pressed(entries: list[Entry], phrases: tuple[str, str]) -> Iterator[str]:
+    def pressed(entries: list[Entry], phrase: str, sides: tuple[str, str] = ("minimum", "maximum")) -> Iterator[str]:
         places = relaxed.program.places[:, [entry.index for entry in entries]]
         pull = relaxed.multipliers[places] * (relaxed.numbers.lower[places] < relaxed.numbers.upper[places])
-        yield from (phrase for sign, phrase in zip((-1, 1), phrases, strict=True) if (sign * pull > _BINDING).any())
+        if met := [side for sign, side in zip((-1, 1), sides, strict=True) if (sign * pull > _BINDING).any()]:
+            yield f"{phrase} {' and '.join(met)}"
 
     for name in problem.inputs:
         entries = [entry for entry in stage.unknowns if entry.name == name]
-        yield from pressed(entries, (f"{name} at its minimum", f"{name} at its maximum"))
+        yield from pressed(entries, f"{name} at its")
     for name, entries in stage.moves.items():
-        yield from pressed(entries, (f"{name} falling at its max_move", f"{name} rising at its max_move"))
+        yield from pressed(entries, f"{name} at its max_move", ("down", "up"))
     for goal, limit in zip(relaxed.numbers.limits, stage.limits, strict=True):
         if goal.soft is None and all(breach.goal is not goal for breach in missed):
             entries, name = [entry for entry, _ in (*limit.lower, *limit.upper)], goal.variable.name
-            yield from pressed(entries, (f"{name} at its minimum", f"{name} at its maximum"))
+            yield from pressed(entries, f"{name} at its")
     if stage.stretch and relaxed.multipliers[stage.stretch.index] > _BINDING:
         yield "the final time at its maximum"
 
@@ -117,22 +119,22 @@ def input_conflict(planner: Planner) -> tuple[str, str] | None:
     return None
 
 
-def breakdown(planner: Planner, status: Status) -> tuple[str, str]:
-    """The cause and the advice for a failure that no limit explains."""
+def breakdown(problem: Problem, options: Options, status: Status, points: Iterable[Point]) -> tuple[str, str]:
+    """The cause and the advice for a failure that no limit explains. The model is examined at `points`."""
     if status == Status.DEADLINE:
         return (
-            f"the solver missed its deadline of {planner.options.deadline:g} s.",
+            f"the solver missed its deadline of {options.deadline:g} s.",
             'Shorten the horizon, use a coarser mesh or fewer points, or try target = "host".',
         )
-    for point in _suspects(planner):
-        if blame := planner.problem.model.blame(point):
+    for point in points:
+        if blame := problem.model.blame(point):
             return (
                 f"the model cannot be evaluated at t = {point.time:.4g} s of the plan. {blame}",
                 "Give the variables in it a min or max that keeps it defined.",
             )
     if status == Status.ITERATION_LIMIT:
         return (
-            f"the solver did not converge in {planner.iterations} iterations.",
+            f"the solver did not converge in {options.max_iterations} iterations.",
             "Raise controller.max_iterations, or set controller.smoothing if the model has if, min, max or abs.",
         )
     return (
@@ -141,7 +143,7 @@ def breakdown(planner: Planner, status: Status) -> tuple[str, str]:
     )
 
 
-def _suspects(planner: Planner) -> Iterator[Point]:
+def suspects(planner: Planner) -> Iterator[Point]:
     """The start, and then the nodes of the last iterates."""
     yield planner.point(planner.now)
     model, times = planner.problem.model, planner.node_times().ravel()

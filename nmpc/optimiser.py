@@ -60,7 +60,7 @@ class Optimiser:
 
     @functools.cached_property
     def integrator(self) -> Integrator:
-        return Integrator(self.problem.model, self.equations.dynamics)
+        return Integrator(self.problem.model, self.equations.dynamics, sizes=self.equations.scale)
 
     def start_values(self) -> dict[str, float]:
         """The states and inputs at the model's start."""
@@ -143,7 +143,7 @@ class Optimiser:
         if status != Status.DEADLINE and (stuck := diagnosis.input_conflict(planner)):
             return Verdict(Status.INFEASIBLE, planner.iterations, None, *stuck)
         if status == Status.DEADLINE or not planner.stage.limits:
-            return Verdict(status, planner.iterations, None, *diagnosis.breakdown(planner, status))
+            return _breakdown(planner, status)
         verdict = self._relax(now, deadline)
         return verdict._replace(iterations=planner.iterations + verdict.iterations)
 
@@ -153,7 +153,7 @@ class Optimiser:
             self._relaxed = Planner(self.problem, self.options, self.equations, self.guess, relaxed=True)
         relaxed = self._relaxed
         if (status := relaxed.solve(now, deadline)) != Status.SOLVED:
-            return Verdict(status, relaxed.iterations, None, *diagnosis.breakdown(relaxed, status))
+            return _breakdown(relaxed, status)
         if missed := diagnosis.breaches(relaxed):
             explanation = diagnosis.conflict(self.problem, missed, diagnosis.binding_limits(relaxed, missed))
             return Verdict(Status.INFEASIBLE, relaxed.iterations, relaxed, *explanation)
@@ -169,3 +169,8 @@ class Optimiser:
         y = equations.dynamics.outputs(point.time, point.x, point.z, point.u, now.parameters).full().ravel()
         values = dict(zip((*model.states, *model.inputs, *equations.outputs), (*point.x, *point.u, *y), strict=True))
         return {name: values[name] for name in self.planner.stage.remembered}
+
+
+def _breakdown(planner: Planner, status: Status) -> Verdict:
+    explanation = diagnosis.breakdown(planner.problem, planner.options, status, diagnosis.suspects(planner))
+    return Verdict(status, planner.iterations, None, *explanation)

@@ -16,7 +16,6 @@ from cosim.signals import Signal
 from nmpc.options import Options
 from nmpc.problem import Problem
 from nmpc.solvers.ipopt import Ipopt
-from nmpc.solvers.sqp import SQP
 from nmpc.transcription.equations import Equations
 from nmpc.transcription.guesses import FirstGuess, Shift
 from nmpc.transcription.numbers import Numbers, Situation
@@ -36,6 +35,8 @@ class Planner:
         *,
         relaxed: bool = False,
     ) -> None:
+        from nmpc.solvers.sqp import SQP  # it imports SciPy, which a controller in C does without
+
         self.problem, self.options, self.equations, self._guess = problem, options, equations, guess
         limits = [*problem.outputs.values(), *equations.model_limits(problem)]
         self.stage = Stage(problem, options, equations, limits, relaxed)

@@ -25,7 +25,7 @@ class FirstGuess:
 
     def __init__(self, program: Program, problem: Problem, options: Options, equations: Equations) -> None:
         self._program, self._problem, self._equations = program, problem, equations
-        self._integrator = Integrator(problem.model, equations.dynamics, tolerance=1e-6)
+        self._integrator = Integrator(problem.model, equations.dynamics, tolerance=1e-6, sizes=equations.scale)
         self._ends = np.cumsum([0.0, *options.mesh]) * problem.sample_time
         self._names = [*problem.model.states, *equations.dynamics.algebraics, *problem.model.inputs]
         self._x_scale = np.array([equations.scale[name] for name in problem.model.states])
