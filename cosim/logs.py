@@ -38,15 +38,14 @@ class Log:
     values: dict[str, Vector]  # of the other variables, with NaN for an empty cell
 
 
-def read_log(data: Data, variables: Variables, *, hold: bool = False, only_inputs: bool = False) -> Log:
+def read_log(data: Data, variables: Variables, *, hold: bool = False) -> Log:
     """Match the columns of `data` to `variables`, and say which are left over.
 
     Real inputs are interpolated between rows, unless `hold`. The results of a closed loop are read as they were made:
     inputs held, and `measured(X)` in place of X.
     """
     from_file = isinstance(data, str | Path)
-    roles = [Role.INPUT] if only_inputs else [Role.INPUT, Role.STATE, Role.ALGEBRAIC, Role.DISCRETE]
-    wanted = [variables[name] for name in variables.named(*roles)]
+    wanted = [variables[name] for name in variables.named(Role.INPUT, Role.STATE, Role.ALGEBRAIC, Role.DISCRETE)]
     readings = [dataclasses.replace(x, name=f"measured({x.name})") for x in wanted if x.role is not Role.INPUT]
     with within(file=data if from_file else ""):
         time, columns, unmatched = _columns(data, Variables(variables.owner, [*wanted, *readings]))
@@ -62,8 +61,8 @@ def read_log(data: Data, variables: Variables, *, hold: bool = False, only_input
         }
         values = {x: y[last] for x, y in logged.items() if y is not None and np.isfinite(y[last]).any()}
         strangers = [title for title in unmatched if title not in variables and not title.startswith(_FROM_A_RUN)]
-        _report(name, variables, inputs, bool(inputs if only_inputs else values), strangers, only_inputs)
-        if not only_inputs and last.sum() < 2:
+        _report(name, variables, inputs, bool(values), strangers)
+        if last.sum() < 2:
             raise InputError("a log needs rows at two times or more.")
     return Log(name, time[last], inputs, values)
 
@@ -88,18 +87,13 @@ def _columns(data: Data, variables: Variables) -> tuple[Vector, dict[str, Vector
     return time, columns, [title for title in titles if title != "time" and title not in columns]
 
 
-def _report(
-    name: str, variables: Variables, given: Iterable[str], usable: bool, strangers: Sequence[str], only_inputs: bool
-) -> None:
+def _report(name: str, variables: Variables, given: Iterable[str], usable: bool, strangers: Sequence[str]) -> None:
     absent = [x for x in variables.inputs if x not in given]
     listed = ", ".join(f'"{title}"' for title in strangers[:12]) + (", ..." if len(strangers) > 12 else "")
     if not usable:
-        known = variables.inputs if only_inputs else [*variables.outputs, *variables.states]
-        hint = suggestion(strangers[0] if strangers else "", dict.fromkeys(known))
-        what = "an input" if only_inputs else "a state, an output or another variable"
-        raise InputError(
-            f"no column names {what} of {variables.owner}.{f' Unmatched: {listed}.' if listed else ''}{hint}"
-        )
+        hint = suggestion(strangers[0] if strangers else "", dict.fromkeys([*variables.outputs, *variables.states]))
+        unmatched = f" Unmatched: {listed}." if listed else ""
+        raise InputError(f"no column has values of a state or an output of {variables.owner}.{unmatched}{hint}")
     for title in strangers:
         if near := difflib.get_close_matches(title, absent, 1, 0.75):
             raise InputError(
@@ -109,6 +103,6 @@ def _report(
         warnings.warn(
             f"{name}: left out {listed}, which {variables.owner} does not have.", FmuloopWarning, stacklevel=4
         )
-    if absent and not only_inputs:
+    if absent:
         message = f"{name} has no column for {', '.join(absent)}, so the start value is used throughout."
         warnings.warn(message, FmuloopWarning, stacklevel=4)

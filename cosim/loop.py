@@ -99,9 +99,12 @@ class _Loop:
                 raise KeyboardInterrupt
             decision = self._sample(k)
             reached = self._advance(end, decision) if decision or self.estimator else self.plant.advance(end)
-            ended, self.time = reached < end, reached
-            if ended:
+            if reached < end:
                 self.recording.reason = f"{self.plant.name} ended the run at t = {reached:g} s."
+                if reached == self.time:  # which has its row already
+                    return
+            self.time = reached
+            if reached < end:
                 break
             if perf_counter() > flush_at and self.rows:
                 self.rows.flush()

@@ -2,9 +2,10 @@
 
 from cosim.actuators import Actuator
 from cosim.errors import FmuloopError, FmuloopWarning, InputError, RunError
+from cosim.fmu.export import export_fmu
 from cosim.linear import LinearModel, from_control, linearize, trim
 from cosim.model import Model
-from cosim.plants import open_plant
+from cosim.plants import couple, open_plant
 from cosim.protocols import Controller, Decision, Estimate, Estimator, Plan, Plant, Status
 from cosim.sensors import Measurement
 from embedded.deploy import deploy
@@ -21,6 +22,7 @@ from fmuloop.offline import estimate
 from fmuloop.report.compare import compare
 from fmuloop.result import Result
 from fmuloop.running import run
+from fmuloop.scenario.scenario import load_scenario
 from fmuloop.storage import load_result
 from fmuloop.sweeps.plan import Distribution
 from fmuloop.sweeps.sweep import sweep
@@ -28,7 +30,7 @@ from nmpc.governor import Governor
 from nmpc.linear import LinearMPC
 from nmpc.nonlinear import NMPC
 from nmpc.open_loop import OpenLoop
-from nmpc.pid import PID
+from nmpc.pid import PID, Loop
 from nmpc.problem import Input, Output, Problem
 
 __all__ = [
@@ -53,6 +55,7 @@ __all__ = [
     "Kalman",
     "LinearMPC",
     "LinearModel",
+    "Loop",
     "Measurement",
     "Model",
     "OpenLoop",
@@ -65,13 +68,16 @@ __all__ = [
     "RunError",
     "Status",
     "compare",
+    "couple",
     "deploy",
     "estimate",
+    "export_fmu",
     "fit",
     "from_control",
     "linearize",
     "load",
     "load_result",
+    "load_scenario",
     "open_plant",
     "run",
     "sweep",

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from cosim.errors import within
+from cosim.errors import FmuloopWarning, within
 from cosim.variables import Role, Variables
 from fmuloop.cli.terminal import ModelFile, ModelName, ModelValues, as_flags, progress
 from fmuloop.documents import array_elements, parse_assignments
@@ -36,7 +36,7 @@ def build(
     fmi: Annotated[int, typer.Option(min=2, max=3, metavar="2|3", help="The version of FMI.")] = 2,
     platforms: Annotated[
         list[str] | None,
-        typer.Option("--platform", metavar="P", help="Build for this, such as x86_64-windows. May be repeated."),
+        typer.Option("--platform", metavar="P", help="Also build for windows, macos or linux. May be repeated."),
     ] = None,
 ) -> None:
     """Export a Modelica model as an FMU for Model Exchange and Co-Simulation."""
@@ -67,7 +67,7 @@ def simulate(
     isolate: Annotated[bool, typer.Option("--isolate", help="Run the FMU in a child process.")] = False,
 ) -> None:
     """Simulate a model with no controller, into a CSV file."""
-    from cosim.logs import read_log
+    from cosim.signals import read_inputs
     from fmuloop.output import CsvFile, check_output_file
     from fmuloop.running import RunWarning, run
     from fmuloop.scenario.plant import make_plant, read_plant
@@ -80,7 +80,11 @@ def simulate(
         plant = make_plant(settings)
         if values:
             plant = make_plant(settings | _sorted_values(values, plant.variables))
-        inputs = read_log(data, plant.variables, only_inputs=True).inputs if data else {}
+        inputs, unused = read_inputs(data, plant.variables) if data else ({}, ())
+        if strangers := ", ".join(f'"{title}"' for title in unused if title not in plant.variables):
+            warnings.warn(
+                f"{data}: left out {strangers}, which {plant.name} does not have.", FmuloopWarning, stacklevel=1
+            )
         result = run(plant, stop_time=stop, sample_time=step, inputs=inputs, record=record or (), progress=report)
     csv = CsvFile(out, result.keys())
     for block in result.blocks():

@@ -6,14 +6,13 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from cosim.errors import FmuloopWarning, InputError, RunError, suggestion, within
+from cosim.errors import FmuloopWarning, InputError, suggestion, within
 from cosim.model import Model
 from cosim.protocols import Controller, Estimator
-from cosim.recording import Outcome
 from cosim.sensors import as_sensors
 from embedded.deploy import deploy, embeds
 from fmuloop.result import Result
-from fmuloop.running import RunWarning, input_signals, make_clock, run
+from fmuloop.running import input_signals, make_clock, run
 from fmuloop.scenario.keys import DEPLOYMENT, PROBLEM, RUN_KEYS, TABLES, TYPES, chosen, section
 from fmuloop.scenario.plant import input_specs, make_model, make_plant, read_plant
 from fmuloop.scenario.section import keywords
@@ -59,25 +58,14 @@ class Scenario:
 
         if self.controller is None or self._deployment["target"] != "python":
             raise InputError('code is generated from a controller with target = "python".', file=self._label)
-        built_in = self.estimator if self.estimator and embeds(self.controller, self.estimator) else None
 
-        def close_loop(controller: Controller) -> None:
-            with warnings.catch_warnings(action="ignore", category=RunWarning):
-                result = run(self.plant, controller, estimator=None if built_in else self.estimator, **self._arguments)
-            if result.summary["status"] in (Outcome.FAILED, Outcome.INTERRUPTED):
-                raise RunError(result.summary["reason"])
+        def close_loop(controller: Controller, estimator: Estimator | None) -> Result:
+            return run(self.plant, controller, estimator=estimator, **self._arguments)
 
         options = {key: value for key, value in self._deployment.items() if key in keywords(generate)}
+        options |= {"estimator": self.estimator, "prefix": prefix or self.name, "fmu": fmu}
         with self._located():
-            return generate(
-                self.controller,
-                Path(out),
-                estimator=built_in,
-                run=close_loop,
-                prefix=prefix or self.name,
-                fmu=fmu,
-                **options,
-            )
+            return generate(self.controller, out, run=close_loop, **options)
 
     def _build(self, document: Mapping[str, Any]) -> None:
         for key, table in document.items():
