@@ -1,0 +1,1 @@
+"""From equations in any order to a sorted system."""

@@ -1,0 +1,1 @@
+"""From files to a flat model: find the classes that a model needs, and have rumoca flatten them."""
