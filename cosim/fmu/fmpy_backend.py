@@ -290,8 +290,8 @@ class _FmpyInstance(Instance):
 
     def update_discrete_states(self) -> tuple[bool, Event]:
         method = "newDiscreteStates" if self.fmu.version == 2 else "updateDiscreteStates"
-        again, terminate, _, changed, has_next, next_time = self._through_fmpy(method)
-        return again, Event(terminate, changed, next_time if has_next else math.inf)
+        again, terminate, _, _, has_next, next_time = self._through_fmpy(method)
+        return again, Event(terminate, next_time if has_next else math.inf)
 
     def enter_continuous_mode(self) -> None:
         self._through_fmpy("enterContinuousTimeMode")

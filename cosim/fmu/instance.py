@@ -21,7 +21,6 @@ class Event(NamedTuple):
     """What an event iteration left behind."""
 
     terminate: bool
-    states_changed: bool
     next_time: float  # of the next time event, or infinity
 
 
@@ -95,12 +94,10 @@ class Instance(ABC):
 
     def iterate_event(self) -> Event:
         """Update the discrete states until they settle."""
-        changed = False
         for _ in range(MAX_EVENT_ITERATIONS):
             again, event = self.update_discrete_states()
-            changed |= event.states_changed
             if event.terminate or not again:
-                return event._replace(states_changed=changed)
+                return event
         raise RunError(f"{self.fmu.name}: an event does not settle in {MAX_EVENT_ITERATIONS} iterations.")
 
     def _set_once(self, values: Mapping[str, float | str]) -> None:

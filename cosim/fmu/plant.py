@@ -20,6 +20,7 @@ class FmuPlant(Unit):
 
     _read: Getter
     _set_inputs: Setter
+    _inputs: Inputs
 
     def __init__(self, setup: Setup, variables: Variables, experiment: Experiment, tolerance: float | None) -> None:
         self.name, self.variables, self.experiment = variables.owner, variables, experiment
@@ -85,6 +86,8 @@ class FmuPlant(Unit):
         return self.instance.get_text(name)
 
     def advance(self, until: float) -> float:
+        if self._initializing:
+            self._not_running()
         inputs, margin = self._inputs, SAME_TIME * abs(until)
         try:
             while inputs.next_break <= until + margin and not self._ended:
@@ -154,6 +157,7 @@ class FmuPlant(Unit):
         """A call that is bound to a freed instance would crash the process."""
         self._read = self._not_running
         self._set_inputs = self._not_running
+        self._inputs = Inputs(0.0, {}, {})
         self._getters: dict[tuple[str, ...], Getter] = {}
         self._time, self._ended, self._initializing = math.nan, True, True
 

@@ -66,5 +66,7 @@ class LoopSolver:
             moved = u.copy()
             moved[i] += 1e-6 * scale[i]
             matrix[:, i] -= np.where(self._is_discrete, 0.0, (g(moved) - value) / scale / 1e-6)
-        inverse = np.linalg.pinv(np.nan_to_num(matrix, nan=0.0, posinf=0.0, neginf=0.0), rtol=1e-13)
-        return scale[:, None] * inverse / scale
+        left, singular, right = np.linalg.svd(np.nan_to_num(matrix, nan=0.0, posinf=0.0, neginf=0.0))
+        # A singular value that is only the noise of the differences would send u so far that any residual looks small.
+        kept = singular > 1e-8
+        return scale[:, None] * (right[kept].T / singular[kept] @ left[:, kept].T) / scale
