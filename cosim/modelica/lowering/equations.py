@@ -11,11 +11,10 @@ from cosim.modelica.dae import Dae, Equation, base_of, names_in
 from cosim.modelica.lowering import algebra, statements
 from cosim.modelica.lowering.algebra import Fault, Value, sx, symbolic
 from cosim.modelica.lowering.expressions import Evaluator
-from cosim.modelica.lowering.instance import scalar_names, variability
+from cosim.modelica.lowering.instance import scalar_names
 from cosim.modelica.lowering.scope import Scope
 from cosim.modelica.lowering.sections import AlgorithmSection
-from cosim.modelica.source.rumoca import Node
-from cosim.system import Reinit
+from cosim.modelica.source.rumoca import Node, variability
 from cosim.variables import Role
 
 MAX_VARIABLES = 100_000
@@ -41,6 +40,9 @@ class _Lowering:
 
     def run(self) -> None:
         flat, dae = self.flat, self.dae
+        for name in sorted(dae.structural):
+            with self._at({"span": flat["variables"][name]["source_span"]}):
+                self.instance.find(name)  # marks the parameters that it is calculated from
         # These come first because they tell which Real variables are discrete.
         for chain in flat["when_chains"]:
             with self._at(chain["first"]):
@@ -195,8 +197,9 @@ class _Lowering:
                 for target, result in zip(node["outputs"], results, strict=False):
                     assigned |= {name: (value, origin) for name, value in self._targets(target, result)}
             elif kind == "Reinit":
-                for name, value in self._targets(node["state"], self.evaluate(node["value"], scope)):
-                    self.dae.reinits.append(Reinit(sx(scope.live), name, sx(value), origin))
+                state = node["state"]
+                state = self.instance.find(state) if isinstance(state, str) else self.evaluate(state, scope)
+                statements.reinit(self.evaluate, state, node, scope)
             elif kind == "Conditional":
                 assigned |= self._when_branches(node, scope)
             else:
@@ -214,7 +217,7 @@ class _Lowering:
                 return self._choose(branches, self._when_body(equations, scope))
         return self._choose(branches, self._when_body(node["else_branch"] or [], scope))
 
-    def _targets(self, target: str | Node, value: Value) -> list[tuple[str, Value]]:
+    def _targets(self, target: str, value: Value) -> list[tuple[str, Value]]:
         pairs = []
 
         def pair(symbol: Value, part: Value) -> None:
@@ -227,9 +230,7 @@ class _Lowering:
                 raise Fault("a when-clause cannot assign a parameter or an input.")
             pairs.append((symbol.name(), part))
 
-        algebra.each(
-            pair, self.instance.find(target) if isinstance(target, str) else self.evaluate(target, self.running), value
-        )
+        algebra.each(pair, self.instance.find(target), value)
         return pairs
 
 

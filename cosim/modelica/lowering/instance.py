@@ -11,7 +11,7 @@ from cosim.modelica.dae import Dae, Declaration, StateSelect, names_in, split_na
 from cosim.modelica.lowering import algebra
 from cosim.modelica.lowering.algebra import Fault, NotKnown, Value
 from cosim.modelica.source.outline import unescape
-from cosim.modelica.source.rumoca import Node
+from cosim.modelica.source.rumoca import Node, kind_of, variability
 from cosim.variables import Kind, Role, Variable
 
 _KINDS = {"real": Kind.REAL, "integer": Kind.INTEGER, "boolean": Kind.BOOLEAN, "string": Kind.STRING}
@@ -23,15 +23,6 @@ def scalar_names(name: str, dimensions: list[int]) -> list[str]:
     return [
         f"{name}[{','.join(index)}]" for index in itertools.product(*(map(str, range(1, n + 1)) for n in dimensions))
     ]
-
-
-def variability(variable: Node) -> str:
-    """Parameter, Constant, Discrete or Empty."""
-    return _prefix(variable["variability"])
-
-
-def _prefix(node: Node | str) -> str:
-    return node if isinstance(node, str) else next(iter(node))
 
 
 class Instance:
@@ -54,14 +45,14 @@ class Instance:
     def kind(self, effective_type: Node) -> Kind:
         return self._kinds.get(effective_type["canonical_type"], Kind.ENUMERATION)
 
-    def _kind_of(self, variable: Node) -> Kind:
+    def _type_of(self, variable: Node) -> Kind:
         return self.kind(self.flat["effective_types"][str(variable["type_id"])])
 
     def _declare(self, name: str, variable: Node, origin: str) -> None:
-        kind = self._kind_of(variable)
+        kind = self._type_of(variable)
         if kind is Kind.STRING:
             return
-        role, causality = self._role(name, variable, kind), _prefix(variable["causality"])
+        role, causality = self._role(name, variable, kind), kind_of(variable["causality"])
         type_name, literals = self._enumeration(name) if kind is Kind.ENUMERATION else ("", ())
         texts = {key: unescape(variable[key] or "") for key in ("unit", "display_unit", "description")}
         output = causality == "Output" and role in (Role.ALGEBRAIC, Role.DISCRETE) and self._is_public(name, variable)
@@ -90,7 +81,7 @@ class Instance:
         if prefix in ("Parameter", "Constant"):
             final = self.flat["variable_final_flags"].get(name) or variable["is_protected"]
             return Role.CONSTANT if prefix == "Constant" or final else Role.PARAMETER
-        causal = _prefix(variable["causality"]) == "Input"
+        causal = kind_of(variable["causality"]) == "Input"
         causal = causal or split_name(name)[0][0] in self.flat["top_level_input_components"]
         if causal and variable["binding"] is None and self._is_public(name, variable):
             return Role.INPUT
@@ -167,7 +158,7 @@ class Instance:
         self._parameter_reads += variability(variable) == "Parameter"
         if name not in self._values:
             names = scalar_names(name, variable["dims"])
-            if self._kind_of(variable) is Kind.STRING:
+            if self._type_of(variable) is Kind.STRING:
                 value = self.default(name)
             else:
                 value = algebra.array([self.dae.symbols[scalar] for scalar in names], variable["dims"])

@@ -7,7 +7,7 @@ from cosim.modelica.lowering import algebra
 from cosim.modelica.lowering.algebra import Fault, OutOfRange, Value, invert, symbolic
 from cosim.modelica.lowering.scope import Scope
 from cosim.modelica.source.rumoca import Node
-from cosim.system import Check
+from cosim.system import Check, Reinit
 
 if TYPE_CHECKING:
     from cosim.modelica.lowering.expressions import Evaluator
@@ -65,6 +65,8 @@ class Algorithm:
                 return self._call(node, scope)
             case "Assert":
                 check(self.evaluate, node, scope)
+            case "Reinit" if self.in_when and "state" in node:
+                reinit(self.evaluate, self.evaluate(node["state"], replace(scope, events=False)), node, scope)
             case "Empty":
                 pass
             case _:
@@ -175,6 +177,17 @@ def check(evaluate: "Evaluator", node: Node, scope: Scope) -> None:
     scope.require(
         evaluate(node["condition"], scope), _message(evaluate, node, scope), evaluate.where(node), warning=warning
     )
+
+
+def reinit(evaluate: "Evaluator", state: Value, node: Node, scope: Scope) -> None:
+    def reset(symbol: Value, value: Value) -> None:
+        if not symbolic(symbol) or not symbol.is_symbolic():
+            raise Fault("the first argument of reinit() must be a state.")
+        evaluate.dae.reinits.append(
+            Reinit(algebra.sx(scope.live), symbol.name(), algebra.sx(value), evaluate.where(node))
+        )
+
+    algebra.each(reset, state, evaluate(node["value"], scope))
 
 
 def terminate(evaluate: "Evaluator", node: Node, scope: Scope) -> None:

@@ -1,15 +1,19 @@
 """Flatten a selected model, and word what goes wrong in the user's terms."""
 
 import re
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 
-from cosim.errors import InputError
+from cosim.errors import InputError, suggestion
 from cosim.modelica.source import rumoca
+from cosim.modelica.source.clauses import walk
 from cosim.modelica.source.library import Selection
 from cosim.modelica.source.listing import Listing
-from cosim.modelica.source.outline import outline
+from cosim.modelica.source.outline import Class, outline
+from cosim.modelica.source.repairs import repaired
 from cosim.modelica.source.rumoca import Node
+from cosim.modelica.source.structural import structural_parameters
+from cosim.modelica.source.veil import unveil, veiled
 
 _TOP = "fmuloop_top"
 
@@ -25,21 +29,87 @@ def flatten(selection: Selection, modifiers: Mapping[str, str]) -> Flat:
     """`modifiers` give parameters other values, as Modelica text."""
     # rumoca does not count the equations of a partial model. It miscounts some, and we can name the variables at fault.
     changes = ", ".join(f"{name} = {value}" for name, value in modifiers.items())
-    top = f"partial model {_TOP} extends {selection.name}{f'({changes})' if changes else ''}; end {_TOP};"
-    listing = Listing(
-        [*selection.classes, *outline("\n" * (selection.model.head[0].line - 1) + top, selection.model.file)[1]]
-    )
+    text = f"partial model {_TOP} extends {selection.name}{f'({changes})' if changes else ''}; end {_TOP};"
+    top = outline("\n" * (selection.model.head[0].line - 1) + text, selection.model.file)[1]
+    classes = [repaired(definition) for definition in selection.classes]
+    listing = Listing([*classes, *top])
     try:
-        return Flat(*rumoca.flatten(listing.text, _TOP), listing)
+        model = rumoca.flatten(listing.text, _TOP)
     except rumoca.Rejected as rejection:
-        raise _explained(str(rejection), selection, listing) from None
+        if sound := _without_broken_libraries(selection):
+            return flatten(sound, modifiers)
+        if not str(rejection).startswith("todae"):
+            raise _explained(str(rejection), selection, listing) from None
+        try:
+            hidden = Listing([*veiled(classes), *top])
+            model, listing = rumoca.flatten(hidden.text, _TOP, unveil), hidden
+        except rumoca.Rejected as second:
+            raise _explained(
+                str(second if str(second).startswith("todae") else rejection), selection, listing
+            ) from None
+    return Flat(model, structural_parameters(selection.classes, model), listing)
+
+
+def _without_broken_libraries(selection: Selection) -> Selection | None:
+    """A file with a syntax error may have been taken only because its name occurs in the model."""
+    broken = {}
+    for definition in selection.classes:
+        listing = Listing([definition])
+        if found := rumoca.syntax_error(listing.text):
+            broken[definition.name] = InputError(found[1], file=listing.at_line(found[0]))
+    if error := broken.get(selection.name.partition(".")[0]):
+        raise error from None
+    if not broken:
+        return None
+    sound = [definition for definition in selection.classes if definition.name not in broken]
+    return replace(selection, classes=sound, unreadable=selection.unreadable | broken)
 
 
 def _explained(message: str, selection: Selection, listing: Listing) -> InputError:
-    if syntax := rumoca.syntax_error(listing.text):
-        return InputError(syntax[1], file=listing.at_line(syntax[0]))
     cause = message.partition("\n")[0].replace(_TOP, selection.name)
     cause = re.sub(r"^(\w+ failed: )?.*?( failed in \w+| could not be compiled): ", "", cause)
-    if place := re.search(r" \[input\.mo:(\d+):\d+\]", cause):
-        return InputError(cause.replace(place[0], "."), file=listing.at_line(int(place[1])))
-    return InputError(cause, file=selection.model.origin)
+    names = re.findall(r"[`']([\w.\[\], ]+)[`']", cause)
+    place = re.search(r" ?\[input\.mo:(\d+):\d+\]", cause)
+    origin = listing.at_line(int(place[1])) if place else _first_use(names, selection, listing)
+    cause = re.sub(r"`([^`]*)`", r'"\1"', re.sub(r" ?\[input\.mo:\d+:\d+\]| \(MLS §[\d.]+\)", "", cause)).rstrip(".")
+    if names and re.match(r"unresolved (type|component|function|import|extends)|.* not found", cause):
+        return _undefined(names[0], origin, selection)
+    if message.startswith(("todae", "flatten")):
+        cause = re.sub(r'unsupported Flat semantic owner "([^"]*)"', r"unsupported \1", cause)
+        cause = f"{cause}. If this is valid Modelica, it is a limit of fmuloop's front end, rumoca"
+    return InputError(f"{cause}.", file=origin)
+
+
+def _first_use(names: Sequence[str], selection: Selection, listing: Listing) -> str:
+    """Where one of the `names` in a message is written: in full if possible, and in the model's own file."""
+    first, last = selection.model.head[0].line, (selection.model.tail or selection.model.head)[-1].line
+
+    def distance(origin: str) -> tuple[bool, bool]:
+        file, _, line = origin.rpartition(":")
+        return file != selection.model.file, not first <= int(line) <= last
+
+    lines = sorted(listing.lines(), key=lambda line: distance(line[0]))
+    plain = [re.sub(r"\[[^\]]*\]", "", name) for name in names]
+    for wanted in (*plain, *(name.rpartition(".")[2] for name in plain)):
+        pattern = re.compile(rf"(?<!\S)(?<!\. ){re.escape(wanted.replace('.', ' . '))}(?!\S)")
+        for origin, text in lines:
+            if _TOP not in text and pattern.search(re.sub(r'"[^"]*"', "", text)):
+                return origin
+    return selection.model.origin
+
+
+def _undefined(name: str, origin: str, selection: Selection) -> InputError:
+    parts = name.split(".")
+    for part in parts:
+        if part in selection.unreadable:
+            return selection.unreadable[part]
+    if parts[0] == "Modelica":
+        hint = " If the standard library has it, set MODELICAPATH to the folder that holds that library."
+    else:
+        hint = suggestion(parts[-1], _words(selection.classes) - {parts[-1]})
+    return InputError(f'"{name}" is not defined.{"" if "Choose from" in hint else hint}', file=origin)
+
+
+def _words(classes: Sequence[Class]) -> set[str]:
+    own = (definition for definition in walk(classes) if not definition.file.startswith("Modelica"))
+    return {token.text for definition in own for token in definition.tokens(nested=False) if token.text.isidentifier()}

@@ -78,8 +78,8 @@ def select_in_file(path: Path, model: str | None) -> Selection:
     own = {found.name: Entry(found.name, path, label, found) for found in classes}
     enclosing = home.parents[: len(within)]
     if not within or len(enclosing) < len(within) or not all((up / "package.mo").is_file() for up in enclosing):
-        return _select(_libraries(home.parent) | own, (), own, model, label)
-    roots = _libraries(enclosing[-1].parent)
+        return _select(libraries(home.parent) | own, (), own, model, label)
+    roots = libraries(enclosing[-1].parent)
     package = roots[within[0]] = Entry(within[0], enclosing[-1] / "package.mo", f"{enclosing[-1].name}/package.mo")
     for name in within[1:]:
         if name not in package.members:
@@ -93,12 +93,12 @@ def select_in_text(text: str, model: str | None, label: str) -> Selection:
     if len(text) > MAX_FILE_BYTES:
         raise InputError(f"is larger than the limit of {MAX_FILE_BYTES / 1e6:g} MB for Modelica text.", file=label)
     own = {found.name: Entry(found.name, known=found) for found in parse(text.lstrip("\ufeff"), label)[1]}
-    return _select(_libraries() | own, (), own, model, label)
+    return _select(libraries() | own, (), own, model, label)
 
 
 def select_in_libraries(model: str) -> Selection:
     """`model` by its full name, from our libraries or from MODELICAPATH."""
-    roots = _libraries() | {name: entry for name, entry in _bundled().items() if name != "Modelica"}
+    roots = libraries() | {name: entry for name, entry in _bundled().items() if name != "Modelica"}
     library = model.partition(".")[0]
     if library not in roots:
         raise InputError(f'there is no bundled model "{model}".{suggestion(library, roots)}')
@@ -109,7 +109,7 @@ def _bundled() -> dict[str, Entry]:
     return _entries(models_modelica.ROOT)
 
 
-def _libraries(*folders: Path) -> dict[str, Entry]:
+def libraries(*folders: Path) -> dict[str, Entry]:
     """The top-level classes by name. Those in `folders` hide those on MODELICAPATH, which hide ours."""
     listed = [Path(part).expanduser() for part in os.environ.get("MODELICAPATH", "").split(os.pathsep) if part]
     # People often name the library's own folder instead of the one that holds it.

@@ -2,6 +2,7 @@
 
 import json
 import re
+from collections.abc import Callable
 from typing import Any, TypeAlias
 
 Node: TypeAlias = dict[str, Any]
@@ -12,24 +13,32 @@ class Rejected(Exception):
     """rumoca's own words for why it cannot flatten a model."""
 
 
-def flatten(text: str, model: str) -> tuple[Node, set[str]]:
-    """The flat form of `model`, and the parameters whose values rumoca says it has used up."""
+def flatten(text: str, model: str, revise: Callable[[Node], Any] = lambda node: node) -> Node:
+    """The flat form of `model`. Each of its pieces passes through `revise`, the inner ones first."""
     import rumoca
 
     try:
-        result = rumoca.Session().loads(text, model=model)
-        structural = {parameter.name for parameter in result.parameters if parameter.kind == "structural"}
-        return json.loads(result.to_json("flat", pretty=False), object_hook=_lean), structural
+        flat = rumoca.Session().loads(text, model=model).to_json("flat", pretty=False)
     except BaseException as error:
         # A panic in Rust arrives as a BaseException of a type that cannot be imported.
         if isinstance(error, rumoca.RumocaError) or type(error).__name__ == "PanicException":
             raise Rejected(str(error)) from None
         raise
+    # Spans make up most of a flat model, and their first byte is all that we need.
+    return json.loads(flat, object_hook=lambda node: node["start"] if _is_span(node) else revise(node))
 
 
-def _lean(node: Node) -> Any:
-    """Keep only the first byte of each span: spans make up most of a flat model."""
-    return node["start"] if "source" in node else node
+def _is_span(node: Node) -> bool:
+    return type(node.get("source")) is int and "start" in node
+
+
+def variability(variable: Node) -> str:
+    """Parameter, Constant, Discrete or Empty."""
+    return kind_of(variable["variability"])
+
+
+def kind_of(node: Node | str) -> str:
+    return node if isinstance(node, str) else next(iter(node))
 
 
 def syntax_error(text: str) -> tuple[int, str] | None:
