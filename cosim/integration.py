@@ -11,6 +11,7 @@ import numpy as np
 from cosim.arrays import Matrix, Vector
 from cosim.buffered import Buffered
 from cosim.errors import RunError
+from cosim.extrapolation import MAX_OPERATIONS, Extrapolation
 from cosim.model import Dynamics, Model, Point
 from cosim.variables import Variable
 
@@ -29,6 +30,7 @@ class Sensitivities(NamedTuple):
 class Integrator:
     """An error-controlled solver for `dynamics`, which `model` made: CVODES, or IDAS if there are algebraic loops.
 
+    A small ODE is first tried with an explicit method, which is several times quicker unless the model is stiff.
     Each method takes the values `p` of the parameters that `dynamics` kept as symbols; the default is the model's. The
     `z` of a point that is passed in is only a guess. A failure is a `RunError`.
     """
@@ -46,15 +48,15 @@ class Integrator:
 
     def advance(self, point: Point, until: float, p: Vector | None = None, rates: Vector | None = None) -> Point:
         """The point at the time `until`. The inputs are held, or ramp from `point.u` with the slopes `rates`."""
-        return self._run(self._plain, point, until, p, rates)
+        return self._run(point, until, p, rates, sensitive=False)[0]
 
     def linearize(
         self, point: Point, until: float, p: Vector | None = None, rates: Vector | None = None
     ) -> tuple[Point, Sensitivities]:
         """What `advance` returns, and its sensitivities, which are integrated to the same tolerance."""
-        end = self._run(self._sensitive, point, until, p, rates)
+        end, slopes = self._run(point, until, p, rates, sensitive=True)
         nx, nu = len(point.x), len(point.u)
-        jacobian = self._sensitive.outputs[2].reshape(nx + nu + len(self._dynamics.p), nx).T.copy()
+        jacobian = slopes.reshape(nx + nu + len(self._dynamics.p), nx).T
         return end, Sensitivities(jacobian[:, :nx], jacobian[:, nx : nx + nu], jacobian[:, nx + nu :])
 
     def consistent(self, point: Point, p: Vector | None = None) -> Point:
@@ -86,16 +88,43 @@ class Integrator:
             z = z + length * step
         raise self._failure(point, "found no solution of the algebraic equations")
 
-    def _run(self, solver: Buffered, point: Point, until: float, p: Vector | None, rates: Vector | None) -> Point:
-        point = self.consistent(point, p)
-        span = until - point.time
-        arguments = (point.time, span, point.x, point.z, point.u, 0.0 if rates is None else rates, self._values(p))
-        for array, value in zip(solver.inputs, arguments, strict=True):
+    def _run(
+        self, point: Point, until: float, p: Vector | None, rates: Vector | None, *, sensitive: bool
+    ) -> tuple[Point, Vector]:
+        """The point at the end; and if `sensitive`, its derivatives along x, u and p, one after the other."""
+        point, p, span, nx = self.consistent(point, p), self._values(p), until - point.time, len(point.x)
+        rates = np.zeros(len(point.u)) if rates is None else rates
+        u = point.u + span * rates
+        if quick := self._quick_sensitive if sensitive else self._quick_plain:
+            method, seeds, scale = quick
+            data = np.concatenate([(point.time, span), point.u, rates, p])
+            if (end := method(np.concatenate([point.x / self._x_scale, seeds]), data)) is not None:
+                end *= scale
+                return Point(until, end[:nx], point.z, u), end[nx:]
+        solver = self._sensitive if sensitive else self._plain
+        for array, value in zip(solver.inputs, (point.time, span, point.x, point.z, point.u, rates, p), strict=True):
             array[:] = value
         if not (solver() and all(np.isfinite(array).all() for array in solver.outputs)):
             raise self._failure(point, f"could not integrate up to t = {until:g}")
-        u = point.u if rates is None else point.u + span * rates
-        return Point(until, solver.outputs[0].copy(), solver.outputs[1].copy(), u)
+        return Point(until, solver.outputs[0].copy(), solver.outputs[1].copy(), u), solver.outputs[-1].copy()
+
+    def _quick(self, *, sensitive: bool) -> tuple[Extrapolation, Vector, Vector] | None:
+        """For a small ODE: a method for the scaled y = (x, ∂x/∂(x, u, p)), the start of the latter, and the scale."""
+        equations, nx = self._dynamics.equations, len(self._x_scale)
+        nu, count = equations.numel_in(3), len(self._dynamics.p)
+        directions = nx + nu + count if sensitive else 0
+        if not (nx and self._dynamics.symbolic) or self._dynamics.algebraics:
+            return None
+        if equations.n_instructions() * (1 + directions) > MAX_OPERATIONS:
+            return None
+        t, span, tau, x, u, rates, p = (ca.SX.sym("_", size) for size in (1, 1, 1, nx, nu, nu, count))
+        f = span * equations(t + span * tau, x * self._x_scale, [], u + span * tau * rates, p)[0] / self._x_scale
+        S, seeds = ca.SX.sym("S", nx, directions), np.eye(nx + nu + count)[:, :directions]
+        variations = ca.jtimes(f, ca.vertcat(x, u, p), ca.vertcat(S, ca.sparsify(seeds[nx:]))) if sensitive else S
+        arguments = [tau, ca.vertcat(x, ca.vec(S)), ca.vertcat(t, span, u, rates, p)]
+        slope = ca.Function("slope", arguments, [ca.vertcat(f, ca.vec(variations))])
+        along = np.concatenate([[1.0], 1 / self._x_scale, np.ones(nu + count)])[: 1 + directions]
+        return Extrapolation(slope, self._tolerance), seeds[:nx].T.ravel(), np.outer(along, self._x_scale).ravel()
 
     def _values(self, p: Vector | None) -> Vector:
         return self._dynamics.p if p is None else p
@@ -125,6 +154,14 @@ class Integrator:
         t, span, x, z, u, rates, p = arguments = list(map(ca.MX.sym, names, sizes))
         end = solver(x0=x / self._x_scale, z0=z / self._z_scale, p=ca.vertcat(t, span, u, rates, p))
         return ca.Function("advance", arguments, [end["xf"] * self._x_scale, end["zf"] * self._z_scale])
+
+    @functools.cached_property
+    def _quick_plain(self) -> tuple[Extrapolation, Vector, Vector] | None:
+        return self._quick(sensitive=False)
+
+    @functools.cached_property
+    def _quick_sensitive(self) -> tuple[Extrapolation, Vector, Vector] | None:
+        return self._quick(sensitive=True)
 
     @functools.cached_property
     def _plain(self) -> Buffered:

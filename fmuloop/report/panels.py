@@ -137,19 +137,29 @@ def variable_panels(result: Result, names: Iterable[str], points: int) -> list[P
             (f"estimate({name})", "estimate", {"colour": ESTIMATE}),
             (name, "plant", {"style": line_style(entry, result, name)} if name in result else {}),
         ]
+        if (
+            name in result
+            and f"measured({name})" in result
+            and np.array_equal(result[name], result[f"measured({name})"])
+        ):
+            del layers[0]
         curves = [curve(label, time, display(result[c]), points, **looks) for c, label, looks in layers if c in result]
-        if f"std({name})" in result:
-            curves.insert(
-                0, _band(time, display(result[f"estimate({name})"]), display.factor * result[f"std({name})"], points)
-            )
-        panels.append(Panel(name, display.unit, entry.get("description", ""), curves))
+        panels.append(
+            Panel(name, display.unit, entry.get("description", ""), _band(result, name, display, points) + curves)
+        )
     return panels
 
 
-def _band(time: Vector, mean: Vector, std: Vector, points: int) -> Curve:
-    low, high = mean - 2 * std, mean + 2 * std
+def _band(result: Result, name: str, display: Display, points: int) -> list[Curve]:
+    """No band if it is over ten times the worst error: the covariances are then tuning, and it would hide the plot."""
+    if f"std({name})" not in result:
+        return []
+    mean, width = result[f"estimate({name})"], 2 * result[f"std({name})"]
+    if name in result and np.median(width) > max(10 * np.abs(mean - result[name]).max(), np.ptp(mean) / 10):
+        return []
+    low, high = display(mean - width), display(mean + width)
     kept = np.union1d(thinned(low, points // 2), thinned(high, points // 2))
-    return Curve("estimate ± 2σ", time[kept], low[kept], ESTIMATE, "band", high[kept], guide=True)
+    return [Curve("estimate ± 2σ", result["time"][kept], low[kept], ESTIMATE, "band", high[kept], guide=True)]
 
 
 def main_panels(result: Result, names: Sequence[str] = ()) -> list[Panel]:
