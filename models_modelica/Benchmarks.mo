@@ -195,19 +195,16 @@ package Benchmarks "Small plants from the literature on linear MPC. Time is in s
     extends WoodBerryPaths;
   protected
     discrete Real taken[2](each start = 0, each fixed = true) "The inputs in the middle of the minute";
-    discrete Real past[2, 7](each start = 0, each fixed = true) "The inputs 1 to 7 minutes ago";
+    discrete Real refluxes[7](each start = 0, each fixed = true) "The reflux 1 to 7 minutes ago";
+    discrete Real steams[3](each start = 0, each fixed = true) "The steam 1 to 3 minutes ago";
   equation
     when sample(30, 60) then
       taken = {reflux, steam};
     end when;
     when sample(60, 60) then
-      for i in 1:2 loop
-        past[i, 1] = pre(taken[i]);
-        for lag in 2:7 loop
-          past[i, lag] = pre(past[i, lag - 1]);
-        end for;
-      end for;
+      refluxes = cat(1, {pre(taken[1])}, pre(refluxes[1:6]));
+      steams = cat(1, {pre(taken[2])}, pre(steams[1:2]));
     end when;
-    u = {past[1, 1], past[2, 3], past[1, 7], past[2, 3]};
+    u = {refluxes[1], steams[3], refluxes[7], steams[3]};
   end WoodBerry;
 end Benchmarks;

@@ -8,10 +8,10 @@ import numpy as np
 from cosim.arrays import Vector
 from cosim.errors import InputError, suggestion
 from cosim.linear.statespace import DeadTimes
-from cosim.signals import SignalLike
 from cosim.units import Value
 from nmpc.linear import LinearMPC
 from nmpc.problem import Problem
+from nmpc.switch import Enabled
 
 
 class Governor(LinearMPC):
@@ -32,7 +32,7 @@ class Governor(LinearMPC):
         dead_time: DeadTimes | None = None,
         order: int | Literal["auto"] | None = None,
         terminal_cost: Literal["none", "riccati"] = "none",
-        enabled: bool | SignalLike = True,
+        enabled: Enabled = True,
     ) -> None:
         super().__init__(
             problem,

@@ -16,7 +16,7 @@ from nmpc.controller import ProblemController
 from nmpc.moves import first_inputs, reachable
 from nmpc.pid_tuning import FILTER, Gains, tune
 from nmpc.problem import Problem
-from nmpc.switch import Switch
+from nmpc.switch import Enabled, Switch
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -56,7 +56,7 @@ class PID(ProblemController):
         loops: Mapping[str, Loop] | None = None,
         operating_point: Mapping[str, Value] | None = None,
         dead_time: DeadTimes | None = None,
-        enabled: bool | SignalLike = True,
+        enabled: Enabled = True,
         manual: Mapping[str, SignalLike] | None = None,
     ) -> None:
         super().__init__(problem)

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import numpy as np
 from numpy.typing import NDArray
@@ -35,10 +36,6 @@ class Gains:
         lag = self.derivative_time / self.filter
         return lag / (lag + sample_time), self.gain * self.derivative_time / (lag + sample_time)
 
-    def response(self, sample_time: float) -> NDArray[np.complex128]:
-        decay, factor = self.derivative_step(sample_time)
-        return self.gain * (1 + sample_time / self.integral_time / (_Z - 1)) + factor * (_Z - 1) / (_Z - decay)
-
 
 @dataclass(frozen=True)
 class _Plant:
@@ -66,8 +63,10 @@ class _Plant:
         )
         return replace(self, A=A, B=np.pad(self.B, ((0, 2), (0, 0))), C=np.pad(self.C, ((0, 0), (0, 2))))
 
-    def unstable_poles(self) -> int:
-        return int(np.count_nonzero(np.abs(np.linalg.eigvals(self.A)) > 1 + 1e-7))
+    def is_stable(self) -> bool:
+        """Integrators that other loops have yet to close do not count against it."""
+        # Slow poles crowd around 1, where they are found far more accurately as differences from it.
+        return bool(np.abs(1 + np.linalg.eigvals(self.A - np.eye(len(self.A)))).max() < 1 + 1e-7)
 
 
 def tune(
@@ -130,24 +129,28 @@ def _pairs(G: NDArray[np.complex128]) -> list[tuple[int, int]]:
 
 def _search(plant: _Plant, i: int, j: int) -> Gains | None:
     """The stable PI, or failing that PID, with the most integral action, which is what rejects a load soonest."""
-    G, Ts = plant.response()[:, i, j], plant.sample_time
+    G = plant.response()[:, i, j]
+    families = [_candidates(G, plant.sample_time, leads) for leads in ([0.0], [0.5, 1.0, 1.5, 2.0, 3.0, 4.0])]
+    for least, most in pairwise((0, *_PEAKS)):
+        for family in families:
+            for peak, gains in family:
+                if least < peak <= most and plant.closed(i, j, gains).is_stable():
+                    return gains
+    return None
+
+
+def _candidates(G: NDArray[np.complex128], Ts: float, leads: list[float]) -> list[tuple[float, Gains]]:
+    """Controllers with their sensitivity peaks, by falling integral gain. `leads` are crossover × derivative time."""
     # The crossover stays below a twentieth of the sampling frequency, as a model is seldom right up to it.
     crossovers = np.flatnonzero((np.abs(G) > 0) & (math.pi / 10 > _ANGLES))[20::3]
-    for peak in _PEAKS:
-        for leads in ([0.0], [0.5, 1.0, 2.0, 4.0]):
-            shapes = [
-                (k, Gains(1.0, lag * Ts / _ANGLES[k], lead * Ts / _ANGLES[k]))
-                for k in crossovers
-                for lag in np.geomspace(0.1, 30, 14).tolist()
-                for lead in leads
-            ]
-            robust = []
-            for k, shape in shapes:
-                loop = G * shape.response(Ts)
-                for gain in np.array([1, -1]) / abs(loop[k]):
-                    if np.all(np.maximum(1, np.abs(gain * loop)) <= peak * np.abs(1 + gain * loop)):
-                        robust.append(replace(shape, gain=float(gain), integral_time=float(shape.integral_time)))
-            robust.sort(key=lambda gains: -abs(gains.gain) / gains.integral_time)
-            if found := next((gains for gains in robust if not plant.closed(i, j, gains).unstable_poles()), None):
-                return found
-    return None
+    k, lag, lead = (grid.ravel() for grid in np.meshgrid(crossovers, np.geomspace(0.1, 30, 14), leads))
+    Ti, Td = (factor[:, None] * Ts / _ANGLES[k, None] for factor in (lag, lead))
+    loops = G * (1 + Ts / Ti / (_Z - 1) + Td * (_Z - 1) / ((Td / FILTER + Ts) * _Z - Td / FILTER))
+    found = []
+    for sign in (1, -1):
+        gain = sign / np.abs(loops[np.arange(len(k)), k])
+        L = gain[:, None] * loops
+        peaks = (np.maximum(1, np.abs(L)) / np.maximum(np.abs(1 + L), 1e-9)).max(axis=1, initial=0)
+        rows = np.column_stack([peaks, gain, Ti, Td])[peaks <= _PEAKS[-1]].tolist()
+        found += [(peak, Gains(*numbers)) for peak, *numbers in rows]
+    return sorted(found, key=lambda pair: -abs(pair[1].gain) / pair[1].integral_time)

@@ -1,14 +1,19 @@
 """Automatic and manual mode of a controller."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from typing import TypeAlias
 
 import numpy as np
 
 from cosim.arrays import Vector
 from cosim.errors import InputError, suggestion, within
 from cosim.signals import Signal, SignalLike, as_signal
+from cosim.units import Value
 from cosim.variables import Kind, Role, Variable
 from nmpc.problem import Problem
+
+Enabled: TypeAlias = bool | Sequence[Sequence[bool | Value]] | SignalLike
+"""True, false, or a signal of them, such as `[[0, false], [60, true]]`."""
 
 _ENABLED = Variable("enabled", Role.INPUT, Kind.BOOLEAN)
 
@@ -19,7 +24,7 @@ class Switch:
     A controller that is off goes on following the plant, so that it takes over again without a bump.
     """
 
-    def __init__(self, problem: Problem, enabled: bool | SignalLike, manual: Mapping[str, SignalLike] | None) -> None:
+    def __init__(self, problem: Problem, enabled: Enabled, manual: Mapping[str, SignalLike] | None) -> None:
         self._goals = problem.inputs
         with within("enabled"):
             self._enabled = as_signal(enabled, _ENABLED)

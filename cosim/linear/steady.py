@@ -90,6 +90,8 @@ class _Search:
 
     def attempts(self, w: Vector, few: NDArray[np.bool_], many: NDArray[np.bool_]) -> Iterator[Vector]:
         """Ever wider searches from `w`: with only the `few` unknowns first, and by Newton's method first."""
+        if not np.isfinite(self.error(w)):  # such as at an empty tank, where the outflow has no slope
+            w = np.clip(w + 1e-6 * self.sizes * few, self.lower, self.upper)
         yield self.newton(w, few)
         relaxed = self.relax(w, few)
         yield self.newton(relaxed, few)

@@ -80,5 +80,5 @@ class Tangent:
             fault = f"{self.row_names()[row]} has no finite slope along {self.names[column]} = {w[column]:g}"
         else:
             fault = f"{self.row_names()[np.argmin(np.isfinite(r))]} has no finite value"
-        sentences = (f"{self.model.name} cannot be linearised at this point: {fault}.", self.model.blame(point))
-        return " ".join((*filter(None, sentences), "Choose another operating point."))
+        cause = self.model.blame(point) or f"{fault}."
+        return f"{self.model.name} cannot be linearised at this point: {cause} Choose another operating point."

@@ -24,7 +24,7 @@ from nmpc.linear.law import Law
 from nmpc.linear.velocity import VelocityForm, velocity_form
 from nmpc.moves import first_inputs
 from nmpc.problem import Problem
-from nmpc.switch import Switch
+from nmpc.switch import Enabled, Switch
 
 
 class LinearMPC(ProblemController):
@@ -45,7 +45,7 @@ class LinearMPC(ProblemController):
         dead_time: DeadTimes | None = None,
         order: int | Literal["auto"] | None = None,
         terminal_cost: Literal["none", "riccati"] = "none",
-        enabled: bool | SignalLike = True,
+        enabled: Enabled = True,
         manual: Mapping[str, SignalLike] | None = None,
     ) -> None:
         super().__init__(problem)

@@ -7,7 +7,7 @@ import numpy as np
 
 from cosim.arrays import Vector
 from cosim.protocols import Status
-from nmpc.linear.law import Law, Stream
+from nmpc.linear.law import NEGLIGIBLE, Law, Stream
 from nmpc.linear.qp import SoftQP
 from nmpc.moves import reachable
 from nmpc.problem import Problem
@@ -95,4 +95,7 @@ class Engine:
         status = answer.status
         if status == Status.INFEASIBLE:
             answer = SoftQP(self.law, rescue=True).solve(gradient, lower - free, upper - free)
+            values = self.law.rows @ answer.w + free
+            if self.law.worst_breach(np.maximum(lower - values, values - upper))[2] <= NEGLIGIBLE:
+                status = answer.status
         return status, answer.iterations, np.concatenate([answer.w, theta]) if answer.status == Status.SOLVED else None

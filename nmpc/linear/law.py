@@ -9,6 +9,7 @@ All values are deviations from the operating point, in the variables' own units.
     4  θ = [drift; y; y_last; u; 1; streams],  where y_last is y at the first sample
     5  minimise ½ w'w + (law.gradient θ)'w + soft terms,  with law.rows w + law.free θ within law.limits
        If that is infeasible, solve it again with each hard limit made "l1" at its `rescue` price.
+       If that breaks no hard limit by more than NEGLIGIBLE times its `scale`, the sample counts as solved.
     6  Δu = law.move w + law.free_move θ,  clipped to the inputs' "move" limits and then to their "value" limits
     7  u += Δu;  s_last = s;  y_last = y + law.feedthrough Δu
 
@@ -28,6 +29,9 @@ import numpy as np
 from cosim.arrays import Matrix, Vector
 from cosim.protocols import bias
 from nmpc.problem import Problem, SoftNorm
+
+# A plant that rides a hard limit is past it by the error of its integrator, which is no failure.
+NEGLIGIBLE = 1e-5
 
 
 @dataclass(frozen=True)
@@ -114,6 +118,11 @@ class Law:
                 else:
                     bounds[side, span] = bound
         return bounds[0], bounds[1]
+
+    def worst_breach(self, excess: Vector) -> tuple[Limit, slice, float]:
+        """The hard limit whose rows have the largest `excess` over their bounds, with that as a share of its scale."""
+        hard = [(limit, span, excess[span].max() / limit.scale) for limit, span in self.spans() if not limit.norm]
+        return max(hard, key=lambda breach: breach[2])
 
     def output_readings(self, values: Mapping[str, float]) -> list[float]:
         """The readings of step 3 among a controller's `values`, before the origin is subtracted. NaN where none is."""

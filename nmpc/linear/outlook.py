@@ -26,17 +26,18 @@ def infeasibility(design: Design, problem: Problem, time: float, solution: Vecto
     nz, (lower, upper) = law.rows.shape[1], law.bounds(problem, time)
     values = law.rows @ solution[:nz] + law.free @ solution[nz:]
     excess = np.maximum(lower - values, values - upper)
-    hard = [(limit, span) for limit, span in law.spans() if limit.norm is None]
-    limit, span = max(hard, key=lambda pair: excess[pair[1]].max() / pair[0].scale)
+    limit, span, _ = law.worst_breach(excess)
     row = span.start + int(np.argmax(excess[span]))
     above = values[row] > upper[row]
     origin = 0.0 if limit.kind == "move" else law.origin[limit.name]
     unit = problem.model.variables[limit.name].unit
-    bound, reached = (f"{x + origin:.5g} {unit}".strip() for x in ((upper if above else lower)[row], values[row]))
+    bound, reached = (
+        f"{x + origin:.6g} {unit}".removesuffix(" 1").strip() for x in ((upper if above else lower)[row], values[row])
+    )
     subject = {"value": "{}", "move": "the change of {} in a sample", "terminal": "{} at the end of the horizon"}
     stuck = [
         f", {other.name} at its {'max_move' if other.kind == 'move' else _side(values[rows], lower[rows], upper[rows])}"
-        for other, rows in hard
+        for other, rows in law.spans()
         if other.name in law.inputs and other.name != limit.name and excess[rows].max() > -1e-6 * other.scale
     ]
     when = time + law.sample_time * limit.samples[row - span.start]

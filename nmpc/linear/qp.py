@@ -20,7 +20,7 @@ _STATUS = {1: Status.SOLVED, -1: Status.INFEASIBLE, -4: Status.ITERATION_LIMIT}
 class Answer(NamedTuple):
     w: Vector
     status: Status
-    iterations: int  # the rows that are at or beyond a bound, which is the least that an active-set method needs
+    iterations: int  # CasADi does not pass on DAQP's count, so this is the least it can be: the active rows
 
 
 class SoftQP:
@@ -54,22 +54,17 @@ class SoftQP:
     def solve(self, gradient: Vector, lower: Vector, upper: Vector) -> Answer:
         """Soft rows join the problem only once they are broken, so that it stays small under a long horizon."""
         lower, upper = lower / self._lengths, upper / self._lengths
-        w, chosen, solved = -gradient, self._slack < 0, False
-        while True:
-            values = self._rows @ w
-            excess = np.maximum(lower - values, values - upper)
-            broken = excess > _TOLERANCE
-            if not (broken & ~chosen if solved else broken).any():
-                return Answer(w, Status.SOLVED, int(np.count_nonzero(excess > -_TOLERANCE)) if solved else 0)
-            chosen = chosen | broken
-            w, status = self._solve_rows(chosen, gradient, lower, upper)
-            solved = True
-            if status != Status.SOLVED:
-                return Answer(w, status, 0)
+        answer, chosen = Answer(-gradient, Status.SOLVED, 0), np.zeros(len(lower), dtype=bool)
+        while answer.status == Status.SOLVED:
+            values = self._rows @ answer.w
+            broken = np.maximum(lower - values, values - upper) > _TOLERANCE
+            if not (broken & ~chosen).any():
+                break
+            chosen |= broken | (self._slack < 0)
+            answer = self._solve_rows(chosen, gradient, lower, upper)
+        return answer
 
-    def _solve_rows(
-        self, chosen: NDArray[np.bool_], gradient: Vector, lower: Vector, upper: Vector
-    ) -> tuple[Vector, Status]:
+    def _solve_rows(self, chosen: NDArray[np.bool_], gradient: Vector, lower: Vector, upper: Vector) -> Answer:
         soft = chosen & (self._slack >= 0)
         slacks, n = np.unique(self._slack[soft]), len(gradient)
         roots, proximal = self._roots[slacks], self._proximal[slacks]
@@ -84,11 +79,11 @@ class SoftQP:
         s = np.zeros(len(slacks))
         for _ in range(_PROXIMAL_STEPS):
             linear = np.concatenate([gradient, (self._linear[slacks] - proximal * s) / roots])
-            x, status = _daqp(linear, A, low, high, least)
+            x, status, active = _daqp(linear, A, low, high, least)
             before, s = s, x[n:] / roots
             if status != Status.SOLVED or np.abs(proximal * (s - before)).max(initial=0) < _TOLERANCE:
                 break
-        return x[:n], status
+        return Answer(x[:n], status, active)
 
 
 @functools.lru_cache(maxsize=64)
@@ -97,14 +92,15 @@ def _solver(rows: int, variables: int) -> Any:
     return ca.conic("qp", "daqp", {"h": ca.Sparsity.diag(variables), "a": ca.Sparsity.dense(rows, variables)}, options)
 
 
-def _daqp(gradient: Vector, A: Matrix, lower: Vector, upper: Vector, least: Vector) -> tuple[Vector, Status]:
-    solver, x = _solver(*A.shape), np.zeros(len(gradient))
+def _daqp(gradient: Vector, A: Matrix, lower: Vector, upper: Vector, least: Vector) -> Answer:
+    solver, x, multipliers = _solver(*A.shape), np.zeros(len(gradient)), np.zeros(len(A))
     arguments = {"h": np.ones(len(x)), "g": gradient, "a": A.ravel("F"), "lba": lower, "uba": upper, "lbx": least}
     arguments["ubx"] = np.full(len(x), np.inf)
     buffer, evaluate = solver.buffer()
     for name, array in arguments.items():
         buffer.set_arg(solver.index_in(name), array.data)
     buffer.set_res(solver.index_out("x"), x.data)
+    buffer.set_res(solver.index_out("lam_a"), multipliers.data)
     evaluate()
     status = _STATUS.get(buffer.stats()["return_status"], Status.NUMERICAL_ERROR)
-    return x, status if np.isfinite(x).all() else Status.NUMERICAL_ERROR
+    return Answer(x, status if np.isfinite(x).all() else Status.NUMERICAL_ERROR, int(np.count_nonzero(multipliers)))
