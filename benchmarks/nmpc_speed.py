@@ -13,18 +13,13 @@ from typing import Any
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
-import casadi as ca
 from nmpc_cases import CASES, Case, Ours
 from nmpc_loop import closed_loop
-from peers import Peer
+from peers import ACADOS, DO_MPC
 
 from embedded.deploy import deploy
 
-CASADI = f"casadi=={ca.__version__}"  # the peers read functions that ours wrote
-PEERS = {
-    "do-mpc": (Peer("do-mpc", ["do-mpc==5.1.2", CASADI]), "nmpc_do_mpc.py"),
-    "acados": (Peer("acados", ["comma-deps-acados==0.2.2.post92", CASADI, "scipy"]), "nmpc_acados.py"),
-}
+PEERS = {"do-mpc": (DO_MPC, "nmpc_do_mpc.py"), "acados": (ACADOS, "nmpc_acados.py")}
 # The slower a solver, the less an interruption matters to it.
 REPEATS = {"do-mpc": 1, "acados": 3, "python": 3, "host": 5}
 HEADER = (

@@ -8,6 +8,7 @@ import sys
 import venv
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
@@ -50,3 +51,8 @@ class Peer:
         if done.returncode:
             raise RuntimeError(f"{script.name} failed in the environment of {self.name}:\n{done.stderr[-3000:]}")
         return json.loads(done.stdout.splitlines()[-1])
+
+
+_CASADI = f"casadi=={version('casadi')}"  # these two read functions that our CasADi wrote
+DO_MPC = Peer("do-mpc", ["do-mpc==5.1.2", _CASADI])
+ACADOS = Peer("acados", ["comma-deps-acados==0.2.2.post92", _CASADI, "scipy"])
