@@ -13,7 +13,8 @@ from cosim.cache import cached
 from cosim.errors import InputError, suggestion
 from cosim.toolchain import Compiler, cross_compiler, find_compiler
 
-_FLAGS = ("-std=c99", "-fvisibility=hidden", "-fno-math-errno", "-g0")
+# Zig adds debug information and run-time checks unless it is told not to.
+_FLAGS = ("-std=c99", "-fvisibility=hidden", "-fno-math-errno", "-g0", "-fno-sanitize=undefined")
 _MOST_OPTIMISED = 300_000  # characters of equations; optimising makes them run three times as fast, and compile as slow
 _SUFFIXES = {"windows": ".dll", "darwin": ".dylib"}
 _FMI2_FOLDERS = {
@@ -57,7 +58,10 @@ def platforms_named(names: list[str]) -> list[Platform]:
             raise InputError(f'There is no platform "{name}".{suggestion(name, [*_SHORT_NAMES, *_ZIG_TARGETS])}')
     others = {full for name in names for full in _SHORT_NAMES.get(name, [name])} - {host_name()}
     foreign = [Platform(name, cross_compiler(_ZIG_TARGETS[name])) for name in sorted(others)]
-    return [Platform(host_name(), find_compiler()), *foreign]
+    host, compiler = host_name(), find_compiler()
+    if "ziglang" in compiler.command and host in _ZIG_TARGETS:
+        compiler = cross_compiler(_ZIG_TARGETS[host])  # left to itself, it builds for this very processor
+    return [Platform(host, compiler), *foreign]
 
 
 @functools.cache

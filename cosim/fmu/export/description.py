@@ -117,6 +117,7 @@ def _add_capabilities(root: Element, identifier: str, fmi: int) -> None:
             _add(SubElement(kind, "SourceFiles"), "File", name=SINGLE_SOURCE)
     else:
         _set(exchange, needsCompletedIntegratorStep=True)
+        _set(simulation, mightReturnEarlyFromDoStep=True)
 
 
 def _add_units(root: Element, variables: Sequence[Variable]) -> set[tuple[str, str]]:

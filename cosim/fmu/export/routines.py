@@ -2,14 +2,14 @@
 
 import math
 from collections.abc import Iterator, Mapping, Sequence, Set
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import casadi as ca
 import numpy as np
 
 from cosim.fmu.export import syntax
 from cosim.fmu.export.schedule import Group, Level, names_in
-from cosim.system import Assignment, Loop
+from cosim.system import Assignment, Block, Loop
 
 _PIECE_NODES = 300  # a compiler's time grows faster than the length of a function, so functions stay short
 _PARAMETERS = {"evaluate": "double *v, double *e, bool torn", "differentiate": "const double *v, double *p"}
@@ -34,6 +34,7 @@ class Rows:
     """All rows of a model so far, as the tables of runtime/model.h, with the routines that compute them."""
 
     slots: Mapping[str, int]
+    symbols: Mapping[str, ca.SX]
     target: list[int] = field(default_factory=list)
     origin: list[str] = field(default_factory=list)
     row_start: list[int] = field(default_factory=lambda: [0])
@@ -50,9 +51,11 @@ class Rows:
 
     def add_group(self, group: Group, continuous: Set[str]) -> str:
         """Add the rows and routines of `group`, and return the initialiser of its Block."""
-        first, block = len(self.target), group.steps[0].block
-        loop = block if isinstance(block, Loop) else None
-        rows = list(_rows_of(group))
+        first, blocks = len(self.target), [step.block for step in group.steps]
+        loop = blocks[0] if isinstance(blocks[0], Loop) else None
+        if loop and loop.linear:
+            blocks[0] = loop = self._untorn(loop)
+        rows = list(_rows_of(blocks))
         own = set(loop.targets) if loop else set()
         evaluation, differentiation = [], []
         matrix_reads: set[str] = set()
@@ -89,6 +92,17 @@ class Rows:
         kept = (columns >= 0) & (np.bincount(columns + 1)[columns + 1] <= max(16, math.isqrt(count)))
         A = ca.DM.ones(ca.Sparsity.triplet(count, count, rows[kept].tolist(), columns[kept].tolist()))
         return list((ca.mtimes(A, A.T) + ca.DM.eye(count)).sparsity().amd())
+
+    def _untorn(self, loop: Loop) -> Loop:
+        """The loop as residuals alone, without the divisions of tearing, so that any coefficient may become zero."""
+        residuals = []
+        for assignment in loop.inner:
+            target, value = self.symbols[assignment.target], assignment.value
+            if value.is_op(ca.OP_NEG):
+                target, value = -target, value.dep(0)
+            residuals.append(target * value.dep(1) - value.dep(0) if value.is_op(ca.OP_DIV) else target - value)
+        origins = (*loop.origins, *(assignment.origin for assignment in loop.inner))
+        return replace(loop, unknowns=loop.targets, inner=(), residuals=(*loop.residuals, *residuals), origins=origins)
 
     def _evaluation(self, piece: Sequence[Row], loop: Loop | None, offset: int) -> list[str]:
         forms = []
@@ -128,9 +142,8 @@ class Rows:
         return name
 
 
-def _rows_of(group: Group) -> Iterator[Row]:
-    for step in group.steps:
-        block = step.block
+def _rows_of(blocks: Sequence[Block]) -> Iterator[Row]:
+    for block in blocks:
         for assignment in (block,) if isinstance(block, Assignment) else block.inner:
             yield Row(assignment.target, assignment.value, assignment.origin)
         if isinstance(block, Loop):

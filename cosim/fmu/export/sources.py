@@ -24,7 +24,7 @@ def assign_slots(schedule: Schedule) -> dict[str, int]:
 
 def model_sources(schedule: Schedule, slots: Mapping[str, int], exposed: Sequence[Exposed]) -> dict[str, str]:
     """The files that do not depend on parameter and start values."""
-    system, rows = schedule.system, Rows(slots)
+    system, rows = schedule.system, Rows(slots, schedule.system.symbols)
     programs = schedule.programs()
     groups = [group for program in programs.values() for group in program]
     for state, rate in zip(system.variables.states, schedule.rates, strict=True):
@@ -127,7 +127,8 @@ def _records(
             for k, relation in enumerate(schedule.relations)
         ],
         ("Timer", "timers"): [
-            (slots[timer.name], *own(k, "instant"), int(timer.strict)) for k, timer in enumerate(system.timers)
+            (slots[timer.name], *own(k, "instant"), int(timer.strict), string(timer.origin))
+            for k, timer in enumerate(system.timers)
         ],
         ("Clock", "clocks"): [
             (slots[clock.name], *own(k, "start", "interval"), string(clock.origin))

@@ -7,14 +7,15 @@
 /* Two instants this close differ by rounding alone. */
 static double just_after(double time) { return time + 1e-13 * fabs(time); }
 
-static bool update_timers(Instance *self) {
+/* Give the timers their present truth. Return the origin of one that changed, or NULL. */
+static const char *update_timers(Instance *self) {
     double *v = self->v;
-    bool changed = false;
+    const char *changed = NULL;
     for (const Timer *timer = self->model->timers; timer < self->model->timers + self->model->n_timers; timer++) {
         const double instant = v[timer->instant];
         const double truth =
             timer->strict && v[SLOT_INITIAL] != 0 ? v[SLOT_TIME] > instant : just_after(v[SLOT_TIME]) >= instant;
-        changed |= truth != v[timer->truth];
+        if (truth != v[timer->truth]) changed = timer->origin;
         v[timer->truth] = truth;
     }
     return changed;
@@ -24,19 +25,19 @@ static bool update_timers(Instance *self) {
 INTERNAL bool settle(Instance *self, Program program) {
     const Model *model = self->model;
     const bool initial = self->v[SLOT_INITIAL] != 0;
-    int changed = -1;
+    const char *changed = NULL;
     for (int pass = 0; pass < MAX_PASSES + 4 * (model->n_relations + model->n_timers); pass++) {
         const bool solved = run_program(self, program);
         /* Switches that chase each other when all change at once come to rest when only the first does (Murty's rule).
-         * Every other pass still changes all, in case it is merely a long chain. */
+         * Some passes still change all, in case it is merely a long chain. */
         const bool one_only = pass >= PASSES_TOGETHER && pass / PASSES_TOGETHER % 4 != 0;
         const bool defined = solved && (initial || rates_are_finite(self));
-        changed = update_relations(self, (initial && pass < PASSES_TOGETHER) || !defined, one_only);
-        if (!update_timers(self) && changed < 0) return defined;
+        const char *relation = update_relations(self, (initial && pass < PASSES_TOGETHER) || !defined, one_only);
+        const char *timer = update_timers(self);
+        if (!(changed = relation ? relation : timer)) return defined;
     }
-    if (changed < 0) return fail(self, "A condition on time changes the instant that it waits for, again and again.");
     return fail(self, "%s: chattering: this condition contradicts itself, for either truth of it leads to the other.",
-                model->relations[changed].origin);
+                changed);
 }
 
 /* The first tick of a clock at or after `time`. */

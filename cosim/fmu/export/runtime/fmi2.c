@@ -191,6 +191,17 @@ fmi2Status fmi2GetNominalsOfContinuousStates(fmi2Component c, fmi2Real nominals[
 
 /* Co-Simulation */
 
+static Status set_input_slope(Instance *self, unsigned reference, double slope) {
+    const Variable *variable = find_variable(self, reference, REAL);
+    if (!variable) return STATUS_ERROR;
+    if (variable->access != INPUT) return refuse(self, "%s is not an input.", variable->name);
+    if (!isfinite(slope)) return refuse(self, "The derivative of %s cannot be set to %g.", variable->name, slope);
+    double *kept = &self->slope[variable->slot - first_input(self->model)];
+    self->state->disturbed |= *kept != slope;
+    *kept = slope;
+    return STATUS_OK;
+}
+
 fmi2Status fmi2SetRealInputDerivatives(fmi2Component c, const fmi2ValueReference references[], size_t n,
                                        const fmi2Integer orders[], const fmi2Real values[]) {
     Status status = STATUS_OK;

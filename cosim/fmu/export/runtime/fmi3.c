@@ -29,7 +29,8 @@ fmi3Instance fmi3InstantiateCoSimulation(fmi3String name, fmi3String token, fmi3
                                          fmi3InstanceEnvironment environment, fmi3LogMessageCallback logger,
                                          fmi3IntermediateUpdateCallback update) {
     Instance *self = create_instance(name, token, true, logging, log_fmi3, (void (*)(void))logger, environment);
-    (void)resources, (void)visible, (void)early_return, (void)intermediate, (void)n_intermediate, (void)update;
+    (void)resources, (void)visible, (void)intermediate, (void)n_intermediate, (void)update;
+    if (self) self->may_return_early = early_return;
     if (!event_mode) return self;
     refuse(self, "This FMU handles its events within fmi3DoStep: hasEventMode is false.");
     free_instance(self);
@@ -192,8 +193,9 @@ fmi3Status fmi3DoStep(fmi3Instance c, fmi3Float64 from, fmi3Float64 step, fmi3Bo
     const Status status = do_step(c, from, step);
     (void)no_rollback;
     if (!self) return fmi3Error;
-    *event_needed = *early_return = false;
+    *event_needed = false;
     *terminate = self->state->terminating;
     *reached = self->v[SLOT_TIME];
+    *early_return = self->may_return_early && *terminate && *reached < from + step;
     return (fmi3Status)status;
 }

@@ -38,7 +38,8 @@ typedef struct {
     int disturbed;    /* something was set since the last communication step */
     int states_reset; /* by a reinit, since the importer was last told */
     int terminating;
-    int implicit, votes; /* the integration method, and the recent steps that spoke for the other one */
+    int implicit, votes;          /* the integration method, and the recent steps that spoke for the other one */
+    int crawl, lenient, has_slid; /* see watch_progress in stepper.c */
     double tolerance, stop_time, next_event;
     double step_from, step_to; /* the span of `dense` */
     double step, scan;         /* the next integration step, and the next interval between looks at the relations */
@@ -59,7 +60,7 @@ typedef void Logger(const Instance *self, Status status, const char *category, c
 struct Instance {
     const Model *model;
     char *name;
-    bool co_simulation, log_events;
+    bool co_simulation, log_events, may_return_early;
     Logger *logger;
     void (*callback)(void); /* the importer's function that `logger` calls */
     void *environment;
@@ -130,7 +131,6 @@ INTERNAL bool preview_event(Instance *self);
 INTERNAL Status bring_up_to_date(Instance *self);
 INTERNAL Status get_value(Instance *self, unsigned reference, Type type, double *value);
 INTERNAL Status set_value(Instance *self, unsigned reference, Type type, double value);
-INTERNAL Status set_input_slope(Instance *self, unsigned reference, double slope);
 INTERNAL double whole_number(double value, double limit);
 
 /* equations.c */
@@ -157,7 +157,7 @@ INTERNAL Status output_derivatives(Instance *self, const unsigned references[], 
 INTERNAL double band_of(const Instance *self, int relation);
 INTERNAL double margin_of(const Instance *self, int relation);
 INTERNAL bool any_crossed(const Instance *self);
-INTERNAL int update_relations(Instance *self, bool exactly, bool one_only);
+INTERNAL const char *update_relations(Instance *self, bool exactly, bool one_only);
 INTERNAL bool watch_relations(Instance *self);
 INTERNAL bool count_crossing(Instance *self);
 INTERNAL void restart_watch(Instance *self, bool states_reset);
@@ -187,9 +187,13 @@ INTERNAL Status get_rates(Instance *self, double rates[], size_t n);
 INTERNAL Status get_nominals(Instance *self, double nominals[], size_t n);
 INTERNAL Status get_indicators(Instance *self, double indicators[], size_t n);
 
+/* The tolerance while a derivative jumps back and forth. */
+#define LENIENT_TOLERANCE 1e-5
+
 /* The outcome of one try at an integration step. */
 typedef struct {
     double error;     /* relative to the tolerance */
+    int worst;        /* the state that has that error */
     double stiffness; /* an estimate of the step times the largest eigenvalue */
 } Trial;
 

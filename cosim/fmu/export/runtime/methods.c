@@ -88,18 +88,19 @@ INTERNAL void interpolate(const Instance *self, double s, double *x) {
 /* The error that a state may gain in one step. */
 INTERNAL double error_scale(const Instance *self, int state, double value) {
     const double nominal = self->model->nominal[SLOT_STATES + state];
+    if (self->state->lenient) return LENIENT_TOLERANCE * larger(fabs(value), nominal);
     const double least = smaller(larger(self->peak[state], SMALLEST_SCALE * nominal), nominal);
     return self->state->tolerance * larger(larger(fabs(value), fabs(self->dense[state])), least);
 }
 
-/* The largest error of a state, relative to what it may gain. */
-static double error_norm(const Instance *self, const double *error, const double *x) {
-    double worst = 0;
+/* Raise the trial's error to the largest of a state, relative to what that state may gain. */
+static void count_errors(const Instance *self, const double *errors, const double *x, Trial *trial) {
     for (int i = 0; i < self->model->n_states; i++) {
-        if (!isfinite(error[i] + x[i])) return HUGE_VAL;
-        worst = larger(fabs(error[i]) / error_scale(self, i, x[i]), worst);
+        const double error = isfinite(errors[i] + x[i]) ? fabs(errors[i]) / error_scale(self, i, x[i]) : HUGE_VAL;
+        if (error <= trial->error) continue;
+        trial->error = error;
+        trial->worst = i;
     }
-    return worst;
 }
 
 /* result = base + factor * sum of weight[j] k_j over the first `count` stages. No base counts as zero. */
@@ -141,7 +142,7 @@ INTERNAL bool try_explicit(Instance *self, double from, double to, Trial *trial)
         memcpy(k + s * n, rates_of(self), (size_t)n * sizeof(double));
     }
     combine(self, error, NULL, h, EXPLICIT_ERROR, EXPLICIT_STAGES);
-    trial->error = error_norm(self, error, x1);
+    count_errors(self, error, x1, trial);
     trial->stiffness = h * eigenvalue_estimate(self, x, k + 5 * n);
     combine(self, D3, NULL, -h, EXPLICIT_DENSE, EXPLICIT_STAGES);
     for (int i = 0; i < n; i++) {
@@ -183,7 +184,7 @@ static bool add_interpolation_error(Instance *self, double from, double h, Trial
     if (!evaluate_at(self, from + h / 2, x)) return false;
     for (int i = 0; i < n; i++) defect[i] = rates_of(self)[i] - (x1[i] - x0[i] + (D2[i] + D3[i]) / 4) / h;
     solve_step(self, h, 0);
-    trial->error = larger(error_norm(self, defect, x), trial->error);
+    count_errors(self, defect, x, trial);
     return true;
 }
 
@@ -207,7 +208,7 @@ INTERNAL bool try_implicit(Instance *self, double from, double to, bool interpol
     }
     const double *error = k + (MAX_STAGES - 1) * n;
     for (int i = 0; i < n; i++) x1[i] = x[i] + error[i];
-    trial->error = error_norm(self, error, x1);
+    count_errors(self, error, x1, trial);
     trial->stiffness = h * eigenvalue_estimate(self, earlier_x, earlier_rates);
     for (int term = 0; term < 3; term++) combine(self, x1 + (term + 1) * n, NULL, 1, IMPLICIT_DENSE[term], MAX_STAGES);
     return !interpolated || trial->error > 1 || add_interpolation_error(self, from, h, trial);

@@ -57,6 +57,7 @@ typedef struct {
 typedef struct {
     int truth, instant;
     bool strict;
+    const char *origin;
 } Timer;
 
 typedef struct {

@@ -33,17 +33,18 @@ INTERNAL bool any_crossed(const Instance *self) {
     return false;
 }
 
-/* Give the relations their present truth, `exactly` or with half the band. Return the last that changed, or -1. */
-INTERNAL int update_relations(Instance *self, bool exactly, bool one_only) {
-    int changed = -1;
-    for (int i = 0; i < self->model->n_relations && !(one_only && changed >= 0); i++) {
+/* Give the relations their present truth, `exactly` or with half the band. Return the origin of one that changed,
+ * or NULL. */
+INTERNAL const char *update_relations(Instance *self, bool exactly, bool one_only) {
+    const char *changed = NULL;
+    for (int i = 0; i < self->model->n_relations && !(one_only && changed); i++) {
         const Relation *r = &self->model->relations[i];
         const double z = self->v[r->indicator];
         const bool unsure = !exactly && i < self->model->n_watched && z != 0 && fabs(z) < band_of(self, i) / 2;
         const double truth = r->strict ? z > 0 : z >= 0;
         if (isnan(z) || unsure || truth == self->v[r->truth]) continue;
         self->v[r->truth] = truth;
-        changed = i;
+        changed = r->origin;
     }
     return changed;
 }

@@ -6,8 +6,8 @@
 
 /* While nothing is set between communication steps, an integration step may span this many of them. */
 #define LOOK_AHEAD 10
-#define FINEST_SCAN 1e-5 /* of the communication step */
-#define MAX_STEPS 5000000
+#define FINEST_SCAN 1e-5    /* of the communication step */
+#define MAX_STEPS 100000000 /* in one communication step */
 
 /* Move to a time within the last integration step. */
 static void go_to(Instance *self, double time) {
@@ -120,7 +120,7 @@ static bool cross_edge(Instance *self, double span) {
         for (int i = 0; i < n; i++) x[i] = self->dense[i] + h * rates[i];
         move_to(self, from + h, x);
         evaluate(self, OUTPUTS);
-        if (update_relations(self, true, false) < 0) continue;
+        if (!update_relations(self, true, false)) continue;
         self->state->step = 0;
         mark_stale(self);
         return true;
@@ -139,10 +139,8 @@ static bool integrate(Instance *self, double end, double horizon) {
         if (fabs(state->next_event - end) <= slack) end = state->next_event;
         if (*time >= end) break;
         if (steps == MAX_STEPS)
-            return fail(self,
-                        "Chattering: %d integration steps of about %.1e s did not reach the communication point. "
-                        "Look for a jump inside noEvent() or sign().",
-                        MAX_STEPS, state->step);
+            return fail(self, "%d integration steps of about %.1e s did not reach the communication point.", MAX_STEPS,
+                        state->step);
         const double stop = smaller(state->next_event, end), limit = smaller(state->next_event, larger(horizon, end));
         bool event = false;
         if (*time >= state->step_to && !take_step(self, stop, limit)) {

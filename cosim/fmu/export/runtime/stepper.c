@@ -12,12 +12,15 @@
 #define STIFF 1.5
 #define NOT_STIFF 3.0
 #define VOTES_TO_SWITCH 8
+#define CRAWL 1000 /* in tolerances: a step that moves no state by this much is a crawl, any other a stride */
+#define CRAWLS_TO_LENIENCY 2000
+#define CRAWLS_PER_STRIDE 100
 
 /* The time in which the fastest state would move by a hundredth of its scale. */
 static double first_step(const Instance *self, double span) {
     double step = span;
     for (int i = 0; i < self->model->n_states; i++) {
-        const double scale = error_scale(self, i, 0) / self->state->tolerance;
+        const double scale = larger(fabs(states_of(self)[i]), self->model->nominal[SLOT_STATES + i]);
         step = smaller(0.01 * scale / fabs(rates_of(self)[i]), step);
     }
     return larger(step, 1e-6 * span);
@@ -36,6 +39,32 @@ static void vote(State *state, double stiffness) {
     if (state->votes >= VOTES_TO_SWITCH) switch_method(state);
 }
 
+/* A derivative that jumps back and forth without events, as Coulomb friction written with sign() makes it, holds each
+ * step to a movement of the size of the tolerance. Those errors cancel, so a long run of such steps earns a looser one.
+ */
+static void watch_progress(Instance *self, bool held_back) {
+    State *state = self->state;
+    const int n = self->model->n_states;
+    bool crawling = held_back;
+    for (int i = 0; i < n && crawling; i++)
+        crawling = fabs(self->dense[n + i] - self->dense[i]) < CRAWL * error_scale(self, i, self->dense[i]);
+    if (crawling)
+        state->crawl += state->crawl < CRAWLS_TO_LENIENCY;
+    else
+        state->crawl = state->crawl > CRAWLS_PER_STRIDE ? state->crawl - CRAWLS_PER_STRIDE : 0;
+    if (state->crawl == 0) state->lenient = false;
+}
+
+static void become_lenient(Instance *self, double time, int culprit) {
+    State *state = self->state;
+    if (!state->has_slid)
+        report(self, STATUS_WARNING,
+               "t = %.9g s: chattering: the derivative of %s jumps back and forth. While it does, the tolerance is %g. "
+               "Replace sign() or a jump in noEvent() by a continuous law, such as tanh().",
+               time, self->model->name[SLOT_STATES + culprit], LENIENT_TOLERANCE);
+    state->has_slid = state->lenient = true;
+}
+
 static void accept_step(Instance *self, double from, double to) {
     const int n = self->model->n_states;
     self->state->step_from = from;
@@ -43,18 +72,11 @@ static void accept_step(Instance *self, double from, double to) {
     for (int i = 0; i < n; i++) self->peak[i] = larger(fabs(self->dense[n + i]), self->peak[i]);
 }
 
-static void blame_fastest_state(Instance *self) {
-    int fastest = 0;
-    double speed = 0;
-    for (int i = 0; i < self->model->n_states; i++) {
-        const double own = fabs(rates_of(self)[i]) / error_scale(self, i, 0);
-        if (own <= speed) continue;
-        speed = own;
-        fastest = i;
-    }
-    fail(self,
-         "The integration cannot go on: %s = %.6g changes at %.3g per second. The solution may grow without bound.",
-         self->model->name[SLOT_STATES + fastest], states_of(self)[fastest], rates_of(self)[fastest]);
+static bool give_up(Instance *self, double from, bool defined, int culprit) {
+    move_to(self, from, self->dense);
+    if (!defined || !evaluate(self, DYNAMICS)) return false;
+    return fail(self, "The integration cannot go on: %s = %.6g changes at %.3g per second. It may grow without bound.",
+                self->model->name[SLOT_STATES + culprit], states_of(self)[culprit], rates_of(self)[culprit]);
 }
 
 /* Take one step from the present point towards `limit`, and leave its polynomial in `dense`. The states are wanted at
@@ -75,7 +97,7 @@ INTERNAL bool take_step(Instance *self, double needed, double limit) {
     for (bool switched = false;; growth = 1) {
         const double wanted = larger(state->step, shortest), pieces = ceil((limit - from) / wanted - 0.05);
         const double to = pieces <= 1 ? limit : from + (limit - from) / pieces, h = to - from;
-        Trial trial;
+        Trial trial = {0, 0, NAN};
         const bool defined = state->implicit
                                  ? try_implicit(self, from, to, to > needed || self->model->n_watched > 0, &trial)
                                  : try_explicit(self, from, to, &trial);
@@ -85,16 +107,15 @@ INTERNAL bool take_step(Instance *self, double needed, double limit) {
             state->step = larger(h * smaller(factor, growth), factor >= 1 ? smaller(wanted, h * factor) : 0);
             if (h < wanted / 100) state->step = wanted;
             if (state->implicit || pieces > 1) vote(state, trial.stiffness);
+            watch_progress(self, pieces > 1);
             accept_step(self, from, to);
             return true;
         }
         state->step = h * factor;
+        if (defined && state->crawl >= CRAWLS_TO_LENIENCY && state->tolerance < LENIENT_TOLERANCE)
+            become_lenient(self, from, trial.worst);
         if (h > 2 * shortest) continue;
-        if (switched) {
-            move_to(self, from, self->dense);
-            if (defined && evaluate(self, DYNAMICS)) blame_fastest_state(self);
-            return false;
-        }
+        if (switched) return give_up(self, from, defined, trial.worst);
         /* A mode that is faster than time can resolve must be stepped over, and only the implicit method can. */
         switch_method(state);
         state->step = state->implicit ? needed - from : shortest;

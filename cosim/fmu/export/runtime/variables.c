@@ -85,16 +85,5 @@ INTERNAL Status set_value(Instance *self, unsigned reference, Type type, double 
     return STATUS_OK;
 }
 
-INTERNAL Status set_input_slope(Instance *self, unsigned reference, double slope) {
-    const Variable *variable = find_variable(self, reference, REAL);
-    if (!variable) return STATUS_ERROR;
-    if (variable->access != INPUT) return refuse(self, "%s is not an input.", variable->name);
-    if (!isfinite(slope)) return refuse(self, "The derivative of %s cannot be set to %g.", variable->name, slope);
-    double *kept = &self->slope[variable->slot - first_input(self->model)];
-    self->state->disturbed |= *kept != slope;
-    *kept = slope;
-    return STATUS_OK;
-}
-
 /* A value that converts to an integer type without overflow. */
 INTERNAL double whole_number(double value, double limit) { return smaller(limit, larger(round(value), -limit)); }

@@ -1,0 +1,171 @@
+"""Time the export of FMUs from an empty cache, and their Co-Simulation against FMPy's CVODE on the same FMU."""
+
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any
+
+import fmpy
+import numpy as np
+
+import models_modelica
+from cosim.fmu.export import export_fmu
+from cosim.modelica import bundled, loads
+
+# Five equations a cell. Conduction is nonlinear, and the cells are equally stiff however many there are.
+WALL = """
+model Wall
+  parameter Integer n = {cells};
+  parameter Real C = 0.01, k0 = 1, h = 1e-4;
+  Real T[n](each start = 300, each fixed = true, each nominal = 300);
+  Real k[n], q[n], loss[n], source[n];
+  output Real first = T[1];
+equation
+  for i in 1:n loop
+    k[i] = k0*(1 + 1e-3*(T[i] - 300));
+    loss[i] = h*(T[i] - 290) + 1e-12*T[i]^4;
+    source[i] = 0.02*(1 + sin(0.3*time + 0.1*i));
+  end for;
+  q[1] = k[1]*(350 - T[1]);
+  for i in 2:n loop
+    q[i] = k[i]*(T[i - 1] - T[i]);
+    C*der(T[i - 1]) = q[i - 1] - q[i] - loss[i - 1] + source[i - 1];
+  end for;
+  C*der(T[n]) = q[n] - loss[n] + source[n];
+end Wall;
+"""
+VAN_DER_POL = """
+model VanDerPol
+  parameter Real mu = {mu};
+  Real x(start = 2, fixed = true), v(start = 0, fixed = true);
+equation
+  der(x) = v;
+  der(v) = mu*(1 - x^2)*v - x;
+end VanDerPol;
+"""
+BALL = """
+model Ball
+  Real h(start = 1, fixed = true), v(start = 0, fixed = true);
+equation
+  der(h) = v;
+  der(v) = -9.81 - 0.01*v;
+  when h < 0 then
+    reinit(v, -0.97*pre(v));
+  end when;
+end Ball;
+"""
+BUILD = "import sys; from cosim.fmu.export import export_fmu; from cosim.modelica import load; "
+BUILD += "export_fmu(load(sys.argv[1]), sys.argv[2])"
+OUTPUT_POINTS = 500  # FMPy's default
+REPEATS = 5
+
+
+def build_cold(source: Path, target: Path) -> tuple[float, float]:
+    """Seconds and peak megabytes of a new process that exports `source` with an empty cache."""
+    with tempfile.TemporaryDirectory() as cache:
+        began = time.perf_counter()
+        child = subprocess.Popen(
+            [sys.executable, "-c", BUILD, source, target], env=os.environ | {"FMULOOP_CACHE": cache}
+        )
+        _, status, usage = os.wait4(child.pid, 0)
+        if status:
+            raise RuntimeError(f"The export of {source.name} failed.")
+        return time.perf_counter() - began, usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
+
+
+def simulator(path: Path, stop: float, outputs: Sequence[str], kind: str) -> Callable[[float | None], Any]:
+    """A function from a tolerance to the outputs. Unpacking and loading the FMU are not part of it."""
+    folder = fmpy.extract(path, path.with_suffix("." + kind))
+    description = fmpy.read_model_description(folder)
+    instance = fmpy.instantiate_fmu(folder, description, kind)
+    description.defaultExperiment.tolerance = None
+
+    def simulate(tolerance: float | None) -> Any:
+        instance.reset()
+        result = fmpy.simulate_fmu(
+            folder,
+            stop_time=stop,
+            output_interval=stop / OUTPUT_POINTS,
+            output=outputs,
+            fmi_type=kind,
+            relative_tolerance=tolerance,
+            record_events=False,
+            model_description=description,
+            fmu_instance=instance,
+        )
+        return np.array([result[name] for name in outputs])
+
+    return simulate
+
+
+def fastest(*runs: tuple[Callable[[Any], object], float | None]) -> list[float]:
+    """The least processor time of each function with its argument, over interleaved repeats."""
+    times = np.empty((REPEATS, len(runs)))
+    for repeat, index in np.ndindex(times.shape):
+        began = time.process_time()
+        runs[index][0](runs[index][1])
+        times[repeat, index] = time.process_time() - began
+    return list(times.min(axis=0))
+
+
+def growth_table(folder: Path) -> None:
+    print(
+        "| Model | Build from an empty cache (s) | Peak memory (MB) | Co-Simulation of 20 s (ms) |\n|---|---|---|---|"
+    )
+    seconds, memory = build_cold(Path(models_modelica.__file__).with_name("Reactor.mo"), folder / "reactor.fmu")
+    print(f"| Reactor | {seconds:.1f} | {memory:.0f} | |")
+    builds, runs = {}, []
+    for equations in (500, 5000):
+        source, target = folder / str(equations) / "Wall.mo", folder / f"wall{equations}.fmu"
+        source.parent.mkdir()
+        source.write_text(WALL.format(cells=equations // 5))
+        builds[equations] = build_cold(source, target)
+        runs.append((simulator(target, 20, ["first"], "CoSimulation"), None))
+    simulations = fastest(*runs)
+    for (equations, (seconds, memory)), simulation in zip(builds.items(), simulations, strict=True):
+        print(f"| Wall, {equations:,} equations | {seconds:.1f} | {memory:.0f} | {1e3 * simulation:.1f} |")
+    growth = builds[5000][0] / builds[500][0], simulations[1] / simulations[0]
+    print(f"| Ten times the equations cost | {growth[0]:.1f}× | | {growth[1]:.1f}× |")
+
+
+def compare(label: str, model: Any, stop: float, path: Path) -> None:
+    """CVODE runs at 1e-6, and ours at the loosest tolerance that is as accurate. CVODE at 1e-12 is the judge."""
+    export_fmu(model, path)
+    outputs = model.states[:: max(1, len(model.states) // 4)]
+    cvode, ours = (simulator(path, stop, outputs, kind) for kind in ("ModelExchange", "CoSimulation"))
+    reference = cvode(1e-12)
+
+    def error(values: Any) -> float:
+        return float(np.max(np.abs(values - reference).max(axis=1) / np.abs(reference).max(axis=1)))
+
+    their_error = error(cvode(1e-6))
+    tolerance = next(each for each in np.logspace(-3, -12, 19) if error(ours(each)) <= their_error)
+    theirs, own = fastest((cvode, 1e-6), (ours, tolerance))
+    figures = f"{1e3 * theirs:.1f} | {their_error:.0e} | {1e3 * own:.1f} | {error(ours(tolerance)):.0e}"
+    print(f"| {label} | {figures} | {theirs / own:.1f}× | {error(ours(None)):.0e} |", flush=True)
+
+
+def speed_table(folder: Path) -> None:
+    print("| Model | CVODE (ms) | Its error | Co-Simulation (ms) | Its error | Faster by | Error by default |")
+    print("|---|---|---|---|---|---|---|")
+    cases = {
+        "Reactor": (bundled("Reactor"), 150),
+        "Van der Pol, μ = 1": (loads(VAN_DER_POL.format(mu=1)), 50),
+        "Van der Pol, μ = 1000": (loads(VAN_DER_POL.format(mu=1000)), 3000),
+        "Bouncing ball": (loads(BALL), 15),
+        "HRSG": (bundled("HRSG"), 1000),
+        "Wall, 500 equations": (loads(WALL.format(cells=100)), 20),
+    }
+    for index, (label, (model, stop)) in enumerate(cases.items()):
+        compare(label, model, stop, folder / f"case{index}.fmu")
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as scratch:
+        growth_table(Path(scratch))
+        print()
+        speed_table(Path(scratch))
