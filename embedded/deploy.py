@@ -43,6 +43,4 @@ def deploy(
         raise InputError("a board has no clock to keep it by. Bound the time with max_iterations instead.", "deadline")
     assert isinstance(controller, ProblemController)
     connection = Connection(baud, timeout, Limits(max_flash, max_ram))
-    deployed = Deployed(controller.problem, library, open_target(target, Program.of(library), connection))
-    deployed.initial = controller.initial
-    return deployed
+    return Deployed(controller, library, open_target(target, Program.of(library), connection))

@@ -13,10 +13,11 @@ from nmpc.problem import Problem
 
 
 class Deployed(ProblemController):
-    """Runs `library`, which was generated for `problem`, on `target`."""
+    """Runs `library`, which was generated from `controller`, on `target`."""
 
-    def __init__(self, problem: Problem, library: Library, target: Target) -> None:
-        super().__init__(problem)
+    def __init__(self, controller: ProblemController, library: Library, target: Target) -> None:
+        super().__init__(controller.problem)
+        self.initial = controller.initial
         self.library, self.target = library, target
         self.reads, self.optional_reads = library.readings, library.optional_readings
         self.measurements, self.delay, self.switch = library.measurements, library.delay, library.switch

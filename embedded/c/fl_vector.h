@@ -67,6 +67,13 @@ static inline fl_real fl_sum_of_lanes(fl_pack x) { return x; }
 
 #endif
 
+/* For the few short loops that most of the time is spent in. */
+#if defined(__GNUC__) && !FL_SIMD
+#define FL_UNROLLED _Pragma("GCC unroll 8")
+#else
+#define FL_UNROLLED
+#endif
+
 #define FL_PADDED(n) (((n) + FL_PAD - 1) / FL_PAD * FL_PAD)
 
 static inline fl_pack fl_load(const fl_real *x) { return *(const fl_pack *)x; }
@@ -76,6 +83,7 @@ static inline fl_pack fl_larger(fl_pack a, fl_pack b) { return fl_if_greater(a, 
 static inline fl_real fl_dot(const fl_real *x, const fl_real *y, int n)
 {
     fl_pack sum = fl_load(x) * fl_load(y);
+    FL_UNROLLED
     for (int i = FL_LANES; i < n; i += FL_LANES) sum += fl_load(x + i) * fl_load(y + i);
     return fl_sum_of_lanes(sum);
 }
@@ -107,18 +115,20 @@ static inline const fl_real *fl_panel(const fl_real *matrix, int columns, int ro
 /* The product of n columns of a panel and x. */
 static inline fl_pack fl_panel_product(const fl_real *panel, const fl_real *x, int n)
 {
-    /* Two sums halve the chain of additions that must wait for each other. */
-    fl_pack even = fl_spread(0), odd = even;
-    int j = 0;
-    if (FL_SIMD) {
+    fl_pack sum = fl_load(panel) * x[0];
+    int j = 1;
+    if (FL_SIMD && n > 8) {
+        /* A second sum halves the chain of additions that must wait for each other. */
+        fl_pack other = fl_spread(0);
         for (; j + 1 < n; j += 2) {
-            even += fl_load(panel + j * FL_PAD) * x[j];
-            odd += fl_load(panel + (j + 1) * FL_PAD) * x[j + 1];
+            other += fl_load(panel + j * FL_PAD) * x[j];
+            sum += fl_load(panel + (j + 1) * FL_PAD) * x[j + 1];
         }
-        even += odd;
+        sum += other;
     }
-    for (; j < n; j++) even += fl_load(panel + j * FL_PAD) * x[j];
-    return even;
+    FL_UNROLLED
+    for (; j < n; j++) sum += fl_load(panel + j * FL_PAD) * x[j];
+    return sum;
 }
 
 #endif

@@ -54,7 +54,7 @@ def library_for(controller: Controller, estimator: Estimator | None, options: Op
             raise InputError("is an option of linear MPC. NMPC has `tolerance` and `max_iterations`.", key)
     from embedded.codegen.nonlinear import nonlinear_library
 
-    return nonlinear_library(controller, estimator, precision=options.precision)
+    return nonlinear_library(controller, estimator, precision=options.precision, simd=simd)
 
 
 def _build(options: Options, simd: bool) -> Build:

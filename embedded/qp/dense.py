@@ -1,5 +1,8 @@
 """Check and factorise a user's QP, and write it as a program for a target."""
 
+import ctypes
+import functools
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -7,8 +10,9 @@ from numpy.typing import ArrayLike
 
 from cosim.arrays import Matrix
 from cosim.errors import InputError
-from embedded.codegen.c_text import c_files, config_header, table
+from embedded.codegen.c_text import REAL_TYPES, c_files, config_header, table
 from embedded.qp.tables import Build, Rows
+from embedded.targets.host import address, aligned_zeros
 from embedded.targets.target import Program
 
 # Rounding moves the solution by about the unit roundoff times the square root of the condition number.
@@ -30,6 +34,9 @@ class DenseQP:
         if not self.constraints:
             matrix = np.zeros((1, self.variables))  # C has no empty arrays; this row reads 0 ≤ 0 ≤ 0
         to_x = _inverse_factor(hessian, build)
+        if not build.tolerance and not (sizes := np.abs(matrix).max(axis=1)).all():
+            # The bound of a row of zeros is often a difference that should be zero and is not quite.
+            build = replace(build, tolerance=1e-9 * sizes[sizes > 0].min(initial=1e-3))
         self.build = build
         self.rows = Rows(build, matrix @ to_x)
         self.arrays = {"to_g": build.panels(to_x.T), "to_x": build.panels(to_x)}
@@ -38,6 +45,17 @@ class DenseQP:
     def files(build: Build) -> dict[str, str]:
         """The algorithm, without sizes or constants."""
         return build.files() | c_files("qp/fl_dense_qp.h", "qp/fl_dense_qp.c")
+
+    def in_memory(self) -> ctypes.Structure:
+        """An `fl_dense_qp` for code that runs in this process."""
+        real, tables = REAL_TYPES[self.build.precision], {}
+        for name, array in (self.rows.arrays | self.arrays).items():
+            tables[name] = aligned_zeros(len(array), real)
+            tables[name][:] = array
+        sizes = self.rows.variables, self.rows.rows, self.rows.max_iterations, self.build.tolerance
+        structure = _structure(real)(*sizes, **{name: address(array) for name, array in tables.items()})
+        structure.tables = tables  # they must live as long as the pointers to them
+        return structure
 
     def program(self) -> Program:
         """The solver for these sizes and constants. Its readings and results are those of `fl_dense_qp_solve`."""
@@ -48,6 +66,14 @@ class DenseQP:
         files |= c_files("qp/fl_core.h", "qp/fl_core.c") | {"fl_tables.h": f"{self.rows.tables()}\n{tables}\n{problem}"}
         n, m = self.build.padded(self.variables), self.build.padded(self.rows.rows)
         return Program(files, precision, readings=n + 2 * m, settings=0, results=n + m + 1, details=0)
+
+
+@functools.cache
+def _structure(real: type[np.floating]) -> type[ctypes.Structure]:
+    sizes = [(name, ctypes.c_int) for name in ("variables", "rows", "max_iterations")]
+    tables = [(x, ctypes.c_void_p) for x in ("scale", "normals", "panels", "price", "give", "slack", "to_g", "to_x")]
+    fields = [*sizes, ("tolerance", np.ctypeslib.as_ctypes_type(real)), *tables]
+    return type("fl_dense_qp", (ctypes.Structure,), {"_fields_": fields})
 
 
 def _matrix(value: Any, key: str) -> Matrix:

@@ -109,17 +109,7 @@ class _InProcess:
     def __init__(self, qp: DenseQP, data: NDArray[Any], answer: NDArray[Any]) -> None:
         build, rows = qp.build, qp.rows
         code = _library(build.method, build.precision)
-        self._tables = {}
-        for name, array in (rows.arrays | qp.arrays).items():
-            self._tables[name] = aligned_zeros(len(array), data.dtype)
-            self._tables[name][:] = array
-        self._problem = _structure(build.precision)(
-            variables=rows.variables,
-            rows=rows.rows,
-            max_iterations=rows.max_iterations,
-            tolerance=build.tolerance,
-            **{name: address(array) for name, array in self._tables.items()},
-        )
+        self._problem = qp.in_memory()
         self._reals = aligned_zeros(code.fl_reals(rows.variables, rows.rows), data.dtype)
         self._integers = aligned_zeros(code.fl_integers(rows.variables, rows.rows), np.intc)
         arrays = map(address, (data, answer, self._reals, self._integers))
@@ -154,12 +144,3 @@ def _library(method: Method, precision: Precision) -> ctypes.CDLL:
     build = Build(method, precision, True, 0.0, None)
     config = config_header(precision, build.macros() | {"QP_PRICED": 0, "QP_SLACKS": 0})
     return load("qp", DenseQP.files(build) | config | {"fl_work_sizes.c": _WORK_SIZES})
-
-
-@functools.cache
-def _structure(precision: Precision) -> type[ctypes.Structure]:
-    """`fl_dense_qp`."""
-    sizes = [(name, ctypes.c_int) for name in ("variables", "rows", "max_iterations")]
-    tolerance = ("tolerance", ctypes.c_float if precision == "single" else ctypes.c_double)
-    tables = [(x, ctypes.c_void_p) for x in ("scale", "normals", "panels", "price", "give", "slack", "to_g", "to_x")]
-    return type("fl_dense_qp", (ctypes.Structure,), {"_fields_": [*sizes, tolerance, *tables]})

@@ -14,6 +14,7 @@ from embedded.library import Precision
 
 Method: TypeAlias = Literal["dual-active-set", "mehrotra", "wright", "hildreth"]
 
+_NO_LENGTH = 1e-8  # stands for the length of a row of zeros, so that no violation of one passes for rounding
 _SOURCES = {
     "dual-active-set": ("qp/fl_qp_active_set.c",),
     "mehrotra": ("qp/fl_qp_interior.c", "qp/fl_qp_limits.h"),
@@ -99,7 +100,7 @@ class Rows:
         self.slacks = 0 if slack is None else int(slack.max()) + 1
         self.max_iterations = build.iteration_cap(self.variables + self.slacks, self.rows)
         lengths = np.linalg.norm(matrix, axis=1) if give is None else np.hypot(np.linalg.norm(matrix, axis=1), give)
-        self.scale = 1 / np.where(lengths > 0, lengths, 1.0)
+        self.scale = 1 / np.where(lengths > 0, lengths, _NO_LENGTH)
         normals = matrix * self.scale[:, None]
         self.arrays = {"scale": build.pad(self.scale), "normals": build.pad(normals).ravel()}
         if build.simd:

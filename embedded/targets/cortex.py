@@ -1,5 +1,6 @@
 """Cross-compile a program for a Cortex-M core, and find out how much memory it takes."""
 
+import functools
 import json
 import os
 import re
@@ -18,7 +19,14 @@ from embedded.targets.target import Program
 
 INSTALL = "On Debian or Ubuntu: apt install qemu-system-arm gcc-arm-none-eabi libnewlib-arm-none-eabi"
 COMPILER = "arm-none-eabi-gcc"
-OPTIMISATION = ("-O2", "-fno-math-errno", "-ffp-contract=fast", "-ffunction-sections", "-fdata-sections")
+OPTIMISATION = (
+    "-O2",
+    "-fno-tree-loop-distribute-patterns",
+    "-fno-math-errno",
+    "-ffp-contract=fast",
+    "-ffunction-sections",
+    "-fdata-sections",
+)
 _LINKING = ("-nostartfiles", "--specs=nano.specs", "-T", "fl_mps2.ld", "-Wl,--gc-sections")
 _BOARD_BYTES = 3_500_000  # of each kind; the rest of the 4 MB is for the link and the stack
 
@@ -140,7 +148,7 @@ def _section_sizes(image: Path) -> dict[str, int]:
 
 
 def _deepest_stack(graph: str) -> int:
-    """Of a step, from the call graphs that GCC writes. The generated code has no recursion."""
+    """Of a step, from the call graphs that GCC writes. A recursion, which generated code lacks, counts once."""
     frames = {
         name: int(size) for name, size in re.findall(r'node: \{ title: "([^"]+)" label: "[^"]*?(\d+) bytes', graph)
     }
@@ -148,7 +156,8 @@ def _deepest_stack(graph: str) -> int:
     for caller, callee in re.findall(r'sourcename: "([^"]+)" targetname: "([^"]+)"', graph):
         calls.setdefault(caller, set()).add(callee)
 
+    @functools.cache
     def depth(function: str) -> int:
-        return frames.get(function, 0) + max(map(depth, calls.get(function, ())), default=0)
+        return frames.get(function, 0) + max(map(depth, calls.pop(function, ())), default=0)
 
     return depth("fl_core_step")

@@ -136,6 +136,18 @@ static int form_bounds(fl_state *state, const fl_real *settings)
 }
 #endif
 
+#if FL_RESCUE
+/* A plant that rides a hard limit is past it by its own small errors, which is no reason to report a failure. */
+static int nearly_within_limits(const fl_qp_job *job)
+{
+    for (int limit = 0; limit < 2 * FL_QP_ROWS; limit++) {
+        const fl_real excess = fl_qp_along(&qp, limit, job->v) - fl_qp_bound(&qp, job, limit);
+        if (!fl_is_finite(fl_qp_price(&qp, limit)) && excess > FL_NEGLIGIBLE * qp.scale[limit >> 1]) return 0;
+    }
+    return 1;
+}
+#endif
+
 /* Step 4. */
 static fl_status optimise(fl_state *state, const fl_real *settings, int *iterations)
 {
@@ -157,6 +169,7 @@ static fl_status optimise(fl_state *state, const fl_real *settings, int *iterati
         state->planned = rescued == FL_SOLVED || rescued == FL_ITERATION_LIMIT;
         *iterations += job.iterations;
         job.integers[0] = 0; /* this warm start would not suit the hard limits */
+        if (rescued == FL_SOLVED && nearly_within_limits(&job)) return FL_SOLVED;
     }
 #endif
     return status;

@@ -3,7 +3,22 @@
 
 void fl_multiply(const fl_matrix *M, const fl_real *x, fl_real *y)
 {
-    for (int i = 0; i < M->rows; i += FL_LANES) {
+    int i = 0;
+    /* Without vector instructions, four rows at a time at least share the look-up of x. */
+    for (; !FL_SIMD && i + 4 <= M->rows; i += 4) {
+        const fl_real *first = M->panels + i * M->columns, *second = first + M->columns;
+        const fl_real *third = second + M->columns, *fourth = third + M->columns;
+        fl_real a = 0, b = 0, c = 0, d = 0;
+        for (int j = 0; j < M->columns; j++) {
+            const fl_real factor = x[M->column[j]];
+            a += first[j] * factor;
+            b += second[j] * factor;
+            c += third[j] * factor;
+            d += fourth[j] * factor;
+        }
+        y[i] = a, y[i + 1] = b, y[i + 2] = c, y[i + 3] = d;
+    }
+    for (; i < M->rows; i += FL_LANES) {
         const fl_real *panel = fl_panel(M->panels, M->columns, i);
         fl_pack sum = fl_spread(0);
         for (int j = 0; j < M->columns; j++) sum += fl_load(panel + j * FL_PAD) * x[M->column[j]];

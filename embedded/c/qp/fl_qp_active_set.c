@@ -12,6 +12,7 @@
 #include "fl_qp.h"
 
 #define ROUNDING (4 * FL_EPSILON)
+#define ATTEMPTS (FL_SINGLE ? 3 : 5)
 #define RENEWAL 256 /* drops after which the oldest limit is entered afresh, so that rounding cannot build up */
 
 typedef struct {
@@ -26,6 +27,7 @@ typedef struct {
     int *limits;         /* the working set, oldest first */
     int *pull;           /* by row: 1 if it has given way upwards, -1 if downwards, else 0 */
     int count, drops;
+    fl_real leeway; /* added to every b; see fl_qp_solve() */
 } solver;
 
 static inline solver open_solver(const fl_qp *qp, fl_qp_job *job)
@@ -34,6 +36,7 @@ static inline solver open_solver(const fl_qp *qp, fl_qp_job *job)
     solver s;
     s.qp = qp;
     s.job = job;
+    s.leeway = 0;
     s.low = job->reals;
     s.high = s.low + m;
     s.lambda = s.high + m;
@@ -57,10 +60,11 @@ static inline int pull_of(const solver *s, int row) { return FL_QP_PRICED ? s->p
 /* The limit of a row that has given way is its broken bound, seen from outside. */
 static inline fl_real bound_of(const solver *s, int limit)
 {
-    return pull_of(s, limit >> 1) ? -fl_qp_bound(s->qp, s->job, limit ^ 1) : fl_qp_bound(s->qp, s->job, limit);
+    if (pull_of(s, limit >> 1)) return -fl_qp_bound(s->qp, s->job, limit ^ 1) - s->leeway;
+    return fl_qp_bound(s->qp, s->job, limit) + s->leeway;
 }
 
-static inline fl_real excess_of(const solver *s, int limit)
+static fl_real excess_of(const solver *s, int limit)
 {
     return fl_qp_along(s->qp, limit, s->job->v) - bound_of(s, limit);
 }
@@ -83,8 +87,8 @@ static void watch(solver *s, int row)
     const fl_real scale = s->qp->scale[row], tolerance = s->qp->tolerance;
     const fl_real lower = s->job->lower[row], upper = s->job->upper[row];
     const int pull = pull_of(s, row);
-    s->low[row] = pull < 0 ? -FL_INFINITY : scale * ((pull ? upper : lower) - tolerance);
-    s->high[row] = pull > 0 ? FL_INFINITY : scale * ((pull ? lower : upper) + tolerance);
+    s->low[row] = pull < 0 ? -FL_INFINITY : scale * ((pull ? upper : lower) - tolerance) - s->leeway;
+    s->high[row] = pull > 0 ? FL_INFINITY : scale * ((pull ? lower : upper) + tolerance) + s->leeway;
 }
 
 static inline void ignore(solver *s, int row)
@@ -104,8 +108,10 @@ static int most_broken(const solver *s)
     int row = -1;
     for (int i = 0; i < fl_qp_rows(qp); i += FL_LANES) {
         const fl_pack value = fl_panel_product(fl_panel(qp->panels, n, i), v, n);
-        fl_pack excess = fl_larger(value - fl_load(s->high + i), fl_load(s->low + i) - value);
-        if (!FL_SIMD && !(FL_LANE(excess, 0) > FL_LANE(worst, 0))) continue;
+        const fl_pack above = value - fl_load(s->high + i), below = fl_load(s->low + i) - value;
+        fl_pack excess;
+        if (!FL_SIMD && FL_LANE(above, 0) <= FL_LANE(worst, 0) && FL_LANE(below, 0) <= FL_LANE(worst, 0)) continue;
+        excess = fl_larger(above, below);
         if (FL_QP_SLACKS) {
             fl_pack slack = worst;
             for (int lane = 0; lane < FL_LANES; lane++) FL_LANE(slack, lane) = v[qp->slack[i + lane]];
@@ -137,6 +143,18 @@ static fl_real back_substitute(solver *s)
     return sum;
 }
 
+/* One pass of Gram-Schmidt: step = Q'z, z -= Q step and d += step. `restrict` lets z stay in registers. */
+static inline void deflate(fl_real *restrict z, fl_real *restrict d, fl_real *restrict step, const fl_real *restrict Q,
+                           int count, int n)
+{
+    for (int k = 0; k < count; k++) step[k] = fl_dot(Q + k * n, z, n);
+    for (int k = 0; k < count; k++) {
+        FL_UNROLLED
+        for (int j = 0; j < n; j += FL_LANES) fl_store(z + j, fl_load(z + j) - step[k] * fl_load(Q + k * n + j));
+        d[k] += step[k];
+    }
+}
+
 /* Splits the normal of a limit into Q d + z, and returns |z|^2. */
 static fl_real orthogonalise(solver *s, int limit)
 {
@@ -147,11 +165,7 @@ static fl_real orthogonalise(solver *s, int limit)
     fl_qp_add_normal(s->qp, limit, 1, s->z);
     /* Gram-Schmidt needs a second pass if the first one cancelled most of the vector. */
     for (int pass = 0; pass < 2; pass++) {
-        for (int k = 0; k < s->count; k++) s->r[k] = fl_dot(q_column(s, k), s->z, n);
-        for (int k = 0; k < s->count; k++) {
-            fl_add_scaled(s->z, -s->r[k], q_column(s, k), n);
-            s->d[k] += s->r[k];
-        }
+        deflate(s->z, s->d, s->r, s->Q, s->count, n);
         length = fl_dot(s->z, s->z, n);
         if (length > (fl_real)0.1) break;
     }
@@ -264,10 +278,11 @@ static void settle(solver *s)
 static void start(solver *s)
 {
     const fl_qp *qp = s->qp;
+    const fl_real tolerance = qp->tolerance, leeway = s->leeway;
     for (int i = 0; i < FL_PADDED(fl_qp_rows(qp)); i += FL_LANES) {
         const fl_pack scale = fl_load(qp->scale + i);
-        fl_store(s->low + i, scale * (fl_load(s->job->lower + i) - qp->tolerance));
-        fl_store(s->high + i, scale * (fl_load(s->job->upper + i) + qp->tolerance));
+        fl_store(s->low + i, scale * (fl_load(s->job->lower + i) - tolerance) - leeway);
+        fl_store(s->high + i, scale * (fl_load(s->job->upper + i) + tolerance) + leeway);
     }
     for (int k = s->count - 1; k >= 0; k--)
         if (!fl_is_finite(bound_of(s, s->limits[k])) || (k == 0 && s->drops > RENEWAL)) drop(s, k);
@@ -293,6 +308,14 @@ static fl_real significance(solver *s, int limit)
         noise += fl_abs(s->r[k]) * noise_of(s, s->limits[k]);
     }
     return gap / noise;
+}
+
+/* Whether an excess is only rounding error. `spread` is 1 + sum |r| if the limit depends on the working set, else 0. */
+static int is_rounding(solver *s, int limit, fl_real excess, fl_real spread)
+{
+    if (spread > 0) return ROUNDING * spread * spread < (fl_real)0.02 && significance(s, limit) <= 1;
+    /* A tolerance usually keeps such an excess out of sight, so it is looked for only once a solve drags on. */
+    return (s->qp->tolerance == 0 || s->job->iterations > 2 * fl_qp_size(s->qp)) && excess <= noise_of(s, limit);
 }
 
 /* Stops watching for an excess of a limit that is only rounding error. This is what prevents cycling. */
@@ -329,8 +352,7 @@ static fl_status enter(solver *s, int limit)
         fl_real step = dependent ? FL_INFINITY : fl_max(excess, 0) / squared_length;
         int blocking, yields = 0;
         if (s->job->iterations >= s->qp->max_iterations) return FL_ITERATION_LIMIT;
-        if (multiplier == 0 && (dependent ? threshold * spread < (fl_real)0.02 && significance(s, limit) <= 1
-                                          : excess <= noise_of(s, limit))) {
+        if (multiplier == 0 && is_rounding(s, limit, excess, dependent ? spread : 0)) {
             tolerate(s, limit, excess);
             return FL_SOLVED;
         }
@@ -379,9 +401,10 @@ fl_status fl_qp_solve(const fl_qp *qp, fl_qp_job *job)
     solver s = open_solver(qp, job);
     fl_status status;
     job->iterations = 0;
-    for (int warm = s.count > 0;; warm = 0) {
-        status = iterate(&s);
-        if (status != FL_NUMERICAL_ERROR || !warm) break;
+    /* Limits that leave only a sliver between them make the working set singular. Moving them all outwards by a few
+     * rounding errors gives the sliver an inside, which bounds the multipliers. */
+    for (int attempt = 0; (status = iterate(&s)) == FL_NUMERICAL_ERROR && attempt < ATTEMPTS; attempt++) {
+        s.leeway = attempt ? 8 * s.leeway : FL_EPSILON / 4 * fl_sqrt(fl_dot(job->g, job->g, fl_qp_padded_size(qp)));
         s.count = -1;
     }
     /* A solve that was cut short is worth carrying on; one that failed is not. */

@@ -7,7 +7,7 @@
 
 static fl_real *multipliers_of(const fl_qp *qp, const fl_qp_job *job) { return job->reals + fl_qp_padded_size(qp); }
 
-/* v = -g - N lambda, formed afresh so that rounding cannot build up. */
+/* v = -g - N lambda, free of the rounding that builds up over many sweeps. */
 static void recover(const fl_qp *qp, fl_qp_job *job, const fl_real *lambda)
 {
     fl_set_scaled(job->v, -1, job->g, fl_qp_padded_size(qp));
@@ -40,13 +40,17 @@ fl_status fl_qp_solve(const fl_qp *qp, fl_qp_job *job)
     fl_status status = constrained ? FL_ITERATION_LIMIT : FL_SOLVED;
     for (int limit = 0; limit < 2 * fl_qp_rows(qp); limit++)
         if (!warm || !fl_qp_exists(job, limit)) lambda[limit] = 0;
+    recover(qp, job, lambda);
 
     for (job->iterations = 0; status == FL_ITERATION_LIMIT && job->iterations < qp->max_iterations; job->iterations++) {
-        recover(qp, job, lambda);
-        if (sweep(qp, job, lambda, change))
-            status = FL_SOLVED;
-        else if (job->iterations % 8 == 1 && fl_qp_contradiction(qp, job, change, sum))
+        if (sweep(qp, job, lambda, change)) {
+            if (fl_qp_imbalance(qp, job, lambda, sum) <= 50)
+                status = FL_SOLVED;
+            else
+                recover(qp, job, lambda);
+        } else if (job->iterations % 8 == 1 && fl_qp_contradiction(qp, job, change, sum)) {
             status = FL_INFEASIBLE; /* the multipliers grow for ever along a proof of it */
+        }
     }
     if (!fl_is_finite(fl_qp_magnitude(qp, job))) status = FL_NUMERICAL_ERROR;
     job->integers[0] = status == FL_SOLVED || status == FL_ITERATION_LIMIT;

@@ -9,6 +9,10 @@
  */
 #include "fl_qp_limits.h"
 
+/* Caps W, as in the proximal method of multipliers. That keeps the steps accurate where limits are dependent or leave
+ * no interior, and it does not move the solution. */
+#define PROXIMITY ((fl_real)(FL_SINGLE ? 1e-6 : 1e-12))
+
 typedef struct {
     const fl_qp *qp;
     fl_qp_job *job;
@@ -50,7 +54,7 @@ static fl_real nu_of(const solver *s, int i)
 
 static fl_real weight_of(const solver *s, int i)
 {
-    return 1 / (s->t[i] / s->lambda[i] + (is_priced(s, i) ? s->e[i] / nu_of(s, i) : 0));
+    return 1 / (PROXIMITY + s->t[i] / s->lambda[i] + (is_priced(s, i) ? s->e[i] / nu_of(s, i) : 0));
 }
 
 static fl_real primal_residual(const solver *s, int i)
@@ -178,22 +182,17 @@ static void move(solver *s, fl_real step)
 /* Fills `dual`, and returns how far the iterate is from the optimality conditions; 1 is as far as is allowed. */
 static fl_real distance_from_optimum(solver *s)
 {
-    const int n = fl_qp_padded_size(s->qp);
     const fl_real accuracy = FL_QP_ACCURACY * fl_qp_magnitude(s->qp, s->job);
-    fl_real worst = 0, noise = 0;
-    fl_set_scaled(s->dual, 1, s->job->v, n);
-    fl_add_scaled(s->dual, 1, s->job->g, n);
+    fl_real worst = fl_qp_imbalance(s->qp, s->job, s->lambda, s->dual);
     for (int i = 0; i < s->limits; i++) {
         fl_real excess, error;
         if (!(s->lambda[i] > 0)) continue;
-        fl_qp_add_normal(s->qp, i, s->lambda[i], s->dual);
-        noise += 2 * FL_EPSILON * s->lambda[i];
         excess = fl_qp_excess(s->qp, s->job, i);
-        error = excess < 0 ? fl_min(-excess, s->lambda[i]) : is_priced(s, i) ? fl_min(excess, nu_of(s, i)) : excess;
-        if (is_priced(s, i) && excess > 0) error -= 4 * FL_EPSILON * fl_min(s->lambda[i], excess / FL_EPSILON / 4);
-        worst = fl_max(worst, error / (accuracy + s->qp->tolerance * s->qp->scale[i >> 1]));
+        error = excess < 0 ? fl_min(-excess, s->lambda[i]) : excess;
+        if (is_priced(s, i) && excess > 0) error = fl_min(excess, nu_of(s, i) - 4 * FL_EPSILON * s->lambda[i]);
+        worst = fl_max(error / (accuracy + s->qp->tolerance * s->qp->scale[i >> 1]), worst);
     }
-    return fl_max(worst, fl_sqrt(fl_dot(s->dual, s->dual, n)) / (accuracy + noise));
+    return worst;
 }
 
 static fl_real cube(fl_real x) { return x * x * x; }
@@ -214,7 +213,8 @@ static fl_status iterate(solver *s)
         best = fl_min(best, distance);
 
         factorise(s);
-        if (FL_QP_METHOD == FL_QP_MEHROTRA) {
+        /* Mehrotra's heuristics can go round in circles, so a solve that drags on turns to the plain step. */
+        if (FL_QP_METHOD == FL_QP_MEHROTRA && s->job->iterations < 30) {
             find_direction(s, 0, 0);
             step = step_length(s);
             centring = fl_min(cube(mean_gap(s, step) / gap), 1);

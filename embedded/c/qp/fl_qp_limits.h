@@ -4,7 +4,7 @@
 
 #include "fl_qp.h"
 
-/* These methods only approach the solution. They stop this near to it, relative to the size of v and g. */
+/* These methods only approach the solution. They stop this near to it, relative to fl_qp_magnitude(). */
 #define FL_QP_ACCURACY ((fl_real)(FL_SINGLE ? 2e-6 : 1e-12))
 
 static inline int fl_qp_exists(const fl_qp_job *job, int limit)
@@ -18,10 +18,11 @@ static inline fl_real fl_qp_excess(const fl_qp *qp, const fl_qp_job *job, int li
     return fl_qp_along(qp, limit, job->v) - fl_qp_bound(qp, job, limit);
 }
 
+/* The size of v. The share of g keeps it from vanishing where v does. */
 static inline fl_real fl_qp_magnitude(const fl_qp *qp, const fl_qp_job *job)
 {
     const int n = fl_qp_padded_size(qp);
-    return fl_sqrt(fl_dot(job->v, job->v, n) + fl_dot(job->g, job->g, n));
+    return fl_sqrt(fl_dot(job->v, job->v, n) + (fl_real)1e-6 * fl_dot(job->g, job->g, n));
 }
 
 /* Sets v to the minimum without limits, and returns the most by which that breaks one beyond the tolerance. */
@@ -41,19 +42,36 @@ static inline fl_real fl_qp_unconstrained(const fl_qp *qp, fl_qp_job *job)
 static inline int fl_qp_contradiction(const fl_qp *qp, const fl_qp_job *job, const fl_real *weights, fl_real *sum)
 {
     const int n = fl_qp_padded_size(qp);
-    const fl_real far = (fl_real)(FL_SINGLE ? 1e4 : 1e8);
-    fl_real gap = 0, noise = 0;
+    const fl_real far = (fl_real)(FL_SINGLE ? 1e3 : 1e7);
+    fl_real gap = 0, noise = 0, size = 0;
     fl_set_zero(sum, n);
     for (int limit = 0; limit < 2 * fl_qp_rows(qp); limit++) {
         if (weights[limit] > 0 && !fl_is_finite(fl_qp_price(qp, limit))) {
             const fl_real term = weights[limit] * fl_qp_bound(qp, job, limit);
             fl_qp_add_normal(qp, limit, weights[limit], sum);
             gap -= term;
-            noise += 16 * FL_EPSILON * fl_abs(term);
+            size += fl_abs(term);
+            noise += FL_EPSILON * weights[limit];
         }
     }
-    return gap > noise + far * fl_sqrt(fl_dot(sum, sum, n) * fl_dot(job->v, job->v, n)) &&
-           gap > far * fl_sqrt(fl_dot(sum, sum, n)) * fl_qp_magnitude(qp, job) * (fl_real)0.01;
+    return gap > noise * fl_qp_magnitude(qp, job) + 16 * FL_EPSILON * size + far * fl_sqrt(fl_dot(sum, sum, n)) * fl_qp_magnitude(qp, job);
+}
+
+/* Writes v + g + N lambda, and returns its length over the length that is allowed. */
+static inline fl_real fl_qp_imbalance(const fl_qp *qp, const fl_qp_job *job, const fl_real *lambda, fl_real *sum)
+{
+    const int n = fl_qp_padded_size(qp);
+    fl_real size = fl_sqrt(fl_dot(job->g, job->g, n)) + fl_qp_magnitude(qp, job);
+    fl_set_scaled(sum, 1, job->g, n);
+    fl_add_scaled(sum, 1, job->v, n);
+    for (int limit = 0; limit < 2 * fl_qp_rows(qp); limit += 2) {
+        const fl_real lower = lambda[limit], upper = lambda[limit + 1];
+        /* The two sides of an equality can be huge together, so they cancel before they are added to the rest. */
+        if (lower != upper) fl_qp_add_normal(qp, limit + (upper > lower), fl_abs(upper - lower), sum);
+        if (FL_QP_SLACKS) sum[qp->slack[limit >> 1]] -= 2 * fl_min(lower, upper) * qp->give[limit >> 1];
+        size += FL_EPSILON / FL_QP_ACCURACY * fl_max(lower, upper);
+    }
+    return fl_sqrt(fl_dot(sum, sum, n)) / (FL_QP_ACCURACY * size);
 }
 
 static inline void fl_qp_by_row(const fl_qp *qp, const fl_real *lambda, fl_real *y)

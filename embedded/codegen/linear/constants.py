@@ -12,7 +12,7 @@ from embedded.codegen.c_text import literal, rounded_inwards, table
 from embedded.codegen.linear.layout import NONE, Layout
 from embedded.qp.tables import Build, Rows
 from estimators.observer import Observer
-from nmpc.linear.law import Law, Limit, Stream
+from nmpc.linear.law import NEGLIGIBLE, Law, Limit, Stream
 from nmpc.problem import Problem
 
 
@@ -119,7 +119,10 @@ class Constants:
 
     def _qp(self, law: Law) -> None:
         rows, rescue = qp_rows(law, self._build)
-        self.macros |= rows.macros() | {"RESCUE": rescue is not None}
+        self.macros |= rows.macros() | {
+            "RESCUE": rescue is not None,
+            "NEGLIGIBLE": NEGLIGIBLE + 2 * self._build.tolerance,
+        }
         self._parts += [rows.tables(), f"static const fl_qp qp = {rows.initializer()};\n"]
         if rescue is not None:
             self._array("rescue_price", rescue / rows.scale, "in place of qp_price, if the hard limits cannot be met")

@@ -1,0 +1,34 @@
+/* Times each solve of a sequence. */
+#define _POSIX_C_SOURCE 199309L
+#include <string.h>
+#include <time.h>
+
+#include "solver.h"
+
+static double now(void)
+{
+    static time_t origin;
+    struct timespec time;
+    clock_gettime(CLOCK_MONOTONIC, &time);
+    if (!origin) origin = time.tv_sec;
+    return (double)(time.tv_sec - origin) * 1e9 + (double)time.tv_nsec;
+}
+
+/* Lowers each of `nanoseconds` to the time of this pass if that is less, and returns the number of failures. */
+__attribute__((visibility("default"))) int run(const void *problem, int count, const real *data, real *x,
+                                               double *nanoseconds)
+{
+    static real present[DATA_LENGTH] __attribute__((aligned(64))), answer[DATA_LENGTH] __attribute__((aligned(64)));
+    int failures = 0;
+    solver_start(problem);
+    for (int k = 0; k < count; k++) {
+        double begun, taken;
+        memcpy(present, data + k * DATA_LENGTH, sizeof present);
+        begun = now();
+        failures += !solver_step(present, answer);
+        taken = now() - begun;
+        if (taken < nanoseconds[k]) nanoseconds[k] = taken;
+        memcpy(x + k * VARIABLES, answer, VARIABLES * sizeof *x);
+    }
+    return failures;
+}
