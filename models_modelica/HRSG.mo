@@ -9,7 +9,7 @@ model HRSG "The high-pressure train of a once-through heat-recovery steam genera
   import Steam.HeatExchanger;
   import Steam.Water;
 
-  parameter Integer cells(min = 1) = 8 "Number of cells in each of the four tube banks";
+  parameter Integer cells(min = 1) = 6 "Number of cells in each of the four tube banks";
   parameter Ratio k_economiser(min = 0.1) = 1 "Heat transfer in the economiser, relative to the design";
   parameter Ratio k_evaporator(min = 0.1) = 1 "Heat transfer in the evaporators, relative to the design";
   parameter Ratio k_superheater(min = 0.1) = 1 "Heat transfer in the superheater, relative to the design";
@@ -32,28 +32,26 @@ model HRSG "The high-pressure train of a once-through heat-recovery steam genera
 
   Boundaries.FlowSource feed(w = w_feed, h = Water.waterEnthalpy(140e5, T_feed));
   Steam.DivertingValve bypass_valve(opening = bypass);
-  Bank economiser(
-    n = cells, V = 12, M = 120e3, UA = k_economiser*1400e3,
+  HeatExchanger economiser(
+    n = cells, V = 12, M = 120e3, UA = k_economiser*1400e3, w_nominal = 75, w_gas_nominal = 650,
     p_nominal = 140e5, dp_nominal = 1e5, h_in_nominal = 680e3, h_out_nominal = 1500e3);
-  Bank evaporator1(
-    n = cells, V = 8, M = 100e3, UA = k_evaporator*1300e3,
+  HeatExchanger evaporator1(
+    n = cells, V = 8, M = 100e3, UA = k_evaporator*1150e3, w_nominal = 75, w_gas_nominal = 650,
     p_nominal = 139e5, dp_nominal = 2e5, h_in_nominal = 1500e3, h_out_nominal = 2000e3);
-  Bank evaporator2(
-    n = cells, V = 8, M = 80e3, UA = k_evaporator*700e3,
-    p_nominal = 137e5, dp_nominal = 3e5, h_in_nominal = 2000e3, h_out_nominal = 2900e3);
-  Bank superheater(
-    n = cells, V = 10, M = 70e3, UA = k_superheater*500e3,
-    p_nominal = 134e5, dp_nominal = 4e5, h_in_nominal = 2900e3, h_out_nominal = 3440e3);
+  HeatExchanger evaporator2(
+    n = cells, V = 8, M = 80e3, UA = k_evaporator*650e3, w_nominal = 75, w_gas_nominal = 650,
+    p_nominal = 137e5, dp_nominal = 3e5, h_in_nominal = 2000e3, h_out_nominal = 2940e3);
+  HeatExchanger superheater(
+    n = cells, V = 10, M = 70e3, UA = k_superheater*430e3, w_nominal = 75, w_gas_nominal = 650,
+    p_nominal = 134e5, dp_nominal = 4e5, h_in_nominal = 2940e3, h_out_nominal = 3440e3);
   Boundaries.PressureBoundary header(p = p_header, h = 3440e3);
 
   Boundaries.GasSource gas_turbine(w = w_gas, T = T_gas);
-  Steam.GasPass reheater(n = 1, G = 150e3, w_nominal = 650);
-  Steam.GasPass ip_superheater(n = 1, G = 50e3, w_nominal = 650);
+  Steam.GasPass reheater(n = 1, G = 145e3, w_nominal = 650);
+  Steam.GasPass ip_superheater(n = 1, G = 42e3, w_nominal = 650);
   Boundaries.HeatSink reheater_tubes(T = 653.15);
   Boundaries.HeatSink ip_superheater_tubes(T = 548.15);
   Boundaries.Stack stack;
-protected
-  model Bank = HeatExchanger(w_nominal = 75, w_gas_nominal = 650);
 equation
   connect(feed.outlet, bypass_valve.inlet);
   connect(bypass_valve.main, economiser.inlet);

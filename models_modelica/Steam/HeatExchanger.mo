@@ -20,7 +20,9 @@ model HeatExchanger "A bank of tubes in n cells, counter-current to the flue gas
   Tubes tubes(
     n = n, V = V, G = UA/inside_share, w_nominal = w_nominal, p_nominal = p_nominal, dp_nominal = dp_nominal,
     h_in_nominal = h_in_nominal, h_out_nominal = h_out_nominal);
-  Wall wall(n = n, M = M, T_nominal = Water.temperature(p_nominal, (h_in_nominal + h_out_nominal)/2));
+  Wall wall(
+    n = n, M = M, rise = tubes.T[2:n + 1] - tubes.T[1:n],
+    T_nominal = Water.temperature(p_nominal, (h_in_nominal + h_out_nominal)/2));
   GasPass gas(n = n, G = UA/(1 - inside_share), w_nominal = w_gas_nominal);
 
   Units.Energy U = tubes.U + wall.U "Internal energy held by water and metal";

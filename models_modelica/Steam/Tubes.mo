@@ -46,7 +46,7 @@ equation
     rho[i] = Water.density(p, h[i]);
     V/n*(Water.density_derp(p, h[i])*der(p) + Water.density_derh(p, h[i])*der(h[i])) = w[i] - w[i + 1];
     V/n*(rho[i]*der(h[i]) - der(p)) = carried[i] + wall[i].Q;
-    wall[i].Q = G/n*(wall[i].T - (T[i] + T[i + 1])/2);
+    wall[i].Q = G/n*(wall[i].T - T[i + 1]);
   end for;
   w[n + 1] = w_nominal*Math.signedRoot((p - outlet.p)/dp_nominal*rho[n]/rho_nominal);
   outlet.w = -w[n + 1];

@@ -4,6 +4,7 @@ model Wall "Metal in n cells, each at one temperature, with no conduction betwee
   parameter Units.Mass M(min = 0) "Mass";
   parameter Units.SpecificHeat c(min = 0) = 550 "Specific heat";
   parameter Units.Temperature T_nominal = 600 "Temperature from which the steady state is sought";
+  input Units.TemperatureDifference rise[n] = zeros(n) "Rise in temperature along each cell, up to its end";
 
   Ports.HeatPort outside[n];
   Ports.HeatPort inside[n];
@@ -15,7 +16,7 @@ initial equation
 equation
   for i in 1:n loop
     M/n*c*der(T[i]) = outside[i].Q + inside[i].Q;
-    outside[i].T = T[i];
+    outside[i].T = T[i] - rise[i]/2;
     inside[i].T = T[i];
   end for;
 end Wall;
