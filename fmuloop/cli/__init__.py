@@ -4,6 +4,7 @@ The command modules import the numerical packages inside their functions, so tha
 """
 
 import io
+import os
 import sys
 import warnings
 from collections.abc import Callable, Sequence
@@ -57,6 +58,8 @@ def _options(
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run the command line, and return its exit status."""
     words = list(sys.argv[1:] if arguments is None else arguments)
+    # On matrices as small as ours, BLAS threads only wait for each other.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")

@@ -53,7 +53,8 @@ class Panel:
         if self.logarithmic or not len(data):
             return None
         # Rounding noise on a constant signal is not worth the whole height of a panel.
-        height = max(np.ptp(data), 1e-6 * np.abs(data).max()) or 1.0
+        size = np.abs(data).max() or 1.0
+        height = np.ptp(data) if np.ptp(data) > 1e-7 * size else size
         shown = np.concatenate([data, guides[np.abs(guides - (data.min() + data.max()) / 2) <= height]])
         margin = 0.06 * max(np.ptp(shown), height)
         return float(shown.min() - margin), float(shown.max() + margin)
@@ -162,8 +163,15 @@ def _band(result: Result, name: str, display: Display, points: int) -> list[Curv
     return [Curve("estimate ± 2σ", result["time"][kept], low[kept], ESTIMATE, "band", high[kept], guide=True)]
 
 
+def worth_plotting(result: Result) -> list[str]:
+    """The variables in the order of `described`, without the inputs that nothing ever changed."""
+    if not len(result["time"]):
+        return []
+    return [name for name, entry in described(result).items() if entry["role"] != "input" or np.ptp(result[name]) > 0]
+
+
 def main_panels(result: Result, names: Sequence[str] = ()) -> list[Panel]:
-    return variable_panels(result, names or list(described(result))[:MAIN_PANELS], 2000)
+    return variable_panels(result, names or worth_plotting(result)[:MAIN_PANELS], 2000)
 
 
 def diagnostic_panels(result: Result, points: int) -> list[Panel]:

@@ -8,7 +8,15 @@ from typing import Any
 
 from cosim.recording import Outcome
 from fmuloop.report.page import Page, Section, Table, duration, number
-from fmuloop.report.panels import Display, described, diagnostic_panels, main_panels, thinned, variable_panels
+from fmuloop.report.panels import (
+    Display,
+    described,
+    diagnostic_panels,
+    main_panels,
+    thinned,
+    variable_panels,
+    worth_plotting,
+)
 from fmuloop.result import Result
 
 MAX_PANELS = 36
@@ -75,12 +83,10 @@ def footer(summary: Mapping[str, Any]) -> str:
 
 
 def write_report(result: Result, path: Path) -> None:
-    names = list(described(result))
-    shown = names[:MAX_PANELS] if len(result["time"]) else []
+    names = worth_plotting(result)
+    shown = names[:MAX_PANELS]
     points = min(_POINTS // max(len(shown), 1), 4000)
-    note = (
-        f"These are {len(shown)} of {len(names)} variables; results.csv has all." if 0 < len(shown) < len(names) else ""
-    )
+    note = f"These are {len(shown)} of {len(names)} variables; results.csv has all." if shown != names else ""
     sections = [Section("Signals", variable_panels(result, shown, points), note)] if shown else []
     if shown and (diagnostics := diagnostic_panels(result, min(points, 1500))):
         sections.append(Section("Estimator and solver", diagnostics))
@@ -91,7 +97,7 @@ def write_report(result: Result, path: Path) -> None:
 def write_picture(result: Result, path: Path | io.BytesIO) -> None:
     from fmuloop.report.figure import draw, save
 
-    save(draw(main_panels(result) if len(result["time"]) else [], result.summary["name"]), path)
+    save(draw(main_panels(result), result.summary["name"]), path)
 
 
 def notebook_view(result: Result) -> str:

@@ -35,7 +35,7 @@ class Finding:
 
 def perform(source: Source) -> Finding:
     """Run `source`. Whatever goes wrong is a finding too."""
-    from fmuloop.report.panels import described
+    from fmuloop.report.panels import described, worth_plotting
     from fmuloop.report.run import missed_checks
     from fmuloop.scenario.scenario import Scenario
 
@@ -50,7 +50,8 @@ def perform(source: Source) -> Finding:
         raise KeyboardInterrupt
     if summary["status"] == Outcome.FAILED:
         return Finding(Outcome.FAILED, reason=summary["reason"])
-    variables = {name: entry for name, entry in described(result).items() if name in result}
+    entries = described(result)
+    variables = {name: entries[name] for name in worth_plotting(result) if name in result}
     shown = dict(list(variables.items())[:CURVES])
     limited = [name for name in variables if f"min({name})" in result or f"max({name})" in result]
     wanted = [(name, "iae") for name in variables if f"setpoint({name})" in result]

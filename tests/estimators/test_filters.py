@@ -56,13 +56,13 @@ def test_on_a_linear_model_each_is_the_kalman_filter(kind, seed):
 
 @pytest.fixture(scope="module")
 def reactor_runs():
-    """100 runs of the reactor's published equations by SciPy, all at once, with process and sensor noise."""
+    """100 runs of the reactor's published equations by SciPy, with process and sensor noise, short of ignition."""
     random, runs = np.random.default_rng(7), 100
 
     def slopes(t, state):
         c, T = state.reshape(2, runs)
         rate = 1.2e9 * np.exp(-8750 / T) * c
-        heat = 5e4 * rate / 239e3 + 2 * 915.6 * (350 - T) / (0.219 * 239e3)
+        heat = 5e4 * rate / 239e3 + 2 * 915.6 * (335 - T) / (0.219 * 239e3)
         return np.concatenate([(1000 - c) / 6e4 - rate, (350 - T) / 6e4 + heat])
 
     states = [np.array([[900.0], [330.0]]) + [[30], [2]] * random.normal(size=(2, runs))]
@@ -80,7 +80,7 @@ def test_normalised_errors_on_the_reactor_lie_inside_the_chi_square_bounds(kind,
     estimator = kind(fl.load(model="Reactor"), measurements={"T": 0.5}, **tuning)
     errors, innovations = [], []
     for run in range(100):
-        estimates = feed(estimator, [{"T": y} for y in readings[:, run]], 3, [{"Tc": 350}] * len(readings))
+        estimates = feed(estimator, [{"T": y} for y in readings[:, run]], 3, [{"Tc": 335}] * len(readings))
         errors.append(
             [(estimates[-1].values[x] - truth[-1, i, run]) / estimates[-1].std[x] for i, x in enumerate("cT")]
         )

@@ -31,11 +31,11 @@ def test_a_scenario_is_the_python_objects_spelt_in_toml(tmp_path):
 
 
 def test_the_model_takes_each_value_that_it_leaves_out_from_the_plant(tmp_path):
-    overrides = {"plant.parameters": {"tau": 5, "gain": 3}, "plant.start.x": "50 cm", "model.parameters.gain": 2}
+    overrides = {"plant.parameters": {"tau": 5, "gain": 3}, "plant.start.x": "25 cm", "model.parameters.gain": 2}
     scenario = fl.load_scenario(write_lag(tmp_path), overrides | {"plant.inputs.d": [[0, 0.25], [4, 0]]})
     believed = scenario.controller.problem.model
     assert believed.parameters == {"tau": 5, "gain": 2}
-    assert (believed.start_point().x.tolist(), believed.variables["d"].start) == ([0.5], 0.25)
+    assert (believed.start_point().x.tolist(), believed.variables["d"].start) == ([0.25], 0.25)
     assert scenario.plant.variables["gain"].start == 3
 
 

@@ -41,7 +41,7 @@ function draw(panel, plot) {
     const [x, y] = plans[0][1][panel.name] ?? [[], []];
     data.push({ x, y, name: "plan", mode: "lines", line: { color: planColour, width: 1.8, dash: "2px,2px" } });
   }
-  const axis = { gridcolor: "#eceff2", zeroline: false, automargin: true, exponentformat: "e" };
+  const axis = { gridcolor: "#eceff2", zeroline: false, automargin: true, exponentformat: "e", minexponent: 5, minorloglabels: "complete" };
   const range = scattered(panel) || !extents.has(panel.axis) ? undefined : [...extents.get(panel.axis)];
   const layout = {
     margin: { l: 55, r: 10, t: 26, b: 36 },
