@@ -16,11 +16,12 @@ from cosim.signals import SignalLike
 from cosim.units import Value
 from nmpc.controller import ProblemController
 from nmpc.linear import outlook, qp
-from nmpc.linear.condensing import Design, design, structure
+from nmpc.linear.condensing import Design, design
 from nmpc.linear.cost import stage_weights
 from nmpc.linear.engine import Engine, Step
 from nmpc.linear.following import Follower
 from nmpc.linear.law import Law
+from nmpc.linear.limits import structure
 from nmpc.linear.velocity import VelocityForm, velocity_form
 from nmpc.moves import first_inputs
 from nmpc.problem import Problem

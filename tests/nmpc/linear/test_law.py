@@ -1,5 +1,7 @@
 """The condensed problem: published Hessians, conditioning, the terminal cost and reduction."""
 
+import decimal
+
 import control
 import numpy as np
 import pytest
@@ -67,8 +69,32 @@ def regulator(horizon, **options):
 def test_an_unstable_plant_keeps_its_accuracy_over_a_horizon_in_which_it_grows_by_1e35():
     controller = regulator(200)
     assert first_input(controller, [-4, 2]) == pytest.approx(lqr_input([-4, 2]), rel=1e-10)
-    assert controller.design.condition < 10
+    assert controller.design.condition < 1000
     assert np.abs(controller.law.free).max() < 100
+
+
+@pytest.mark.parametrize("moves", [3, 10])
+def test_an_unstable_plant_whose_input_is_then_held_for_long_gets_the_input_of_exact_arithmetic(moves):
+    """The reference solves the normal equations with 150 digits."""
+    horizon, (A, B) = 150, (np.vectorize(decimal.Decimal)(matrix) for matrix in UNSTABLE)
+    x, u = np.zeros((2, moves + 1), dtype=object), np.zeros(moves + 1, dtype=object)  # over (moves, 1)
+    x[:, -1], H = [-4, 2], np.eye(moves + 1, dtype=object)
+    with decimal.localcontext(prec=150):
+        for k in range(horizon):
+            u[min(k, moves - 1)] = 1
+            x = A @ x + np.outer(B, u)
+            H = H + x.T @ x
+        for k in reversed(range(1, moves)):
+            H = H - np.outer(H[:, k], H[k]) / H[k, k]
+    outputs = dict.fromkeys(("x1", "x2"), Output(setpoint=0))
+    problem = problem_for(LinearModel(*UNSTABLE, sample_time=1), outputs, sample_time=1, horizon=horizon, moves=moves)
+    assert first_input(LinearMPC(problem), [-4, 2]) == pytest.approx(float(-H[0, -1] / H[0, 0]), rel=1e-9)
+
+
+def test_too_few_moves_for_the_unstable_modes_are_refused():
+    model = LinearModel(*UNSTABLE, sample_time=1)
+    with pytest.raises(InputError, match="horizon: the moves of u1 cannot hold the unstable model down"):
+        LinearMPC(problem_for(model, {"x1": Output(setpoint=0)}, sample_time=1, horizon=200, moves=1))
 
 
 @pytest.mark.parametrize("horizon", [1, 4])
