@@ -103,9 +103,13 @@ class _Newton:
         self._inner.run(values, nominals)
         if solved:
             return None
+        if self._loop.linear and np.isfinite(errors).all():
+            return Unsolved(f"the linear equations for {listed(names)} at {listed(self._loop.origins)} are singular.")
         worst = np.argsort(-np.nan_to_num(np.abs(errors), nan=math.inf))[:3]
         residuals = ", ".join(f"{errors[row]:.3g} at {self._loop.origins[row]}" for row in worst)
-        return Unsolved(f"no solution was found for {listed(names)}. The worst residuals are {residuals}.")
+        return Unsolved(
+            f"no solution was found for {listed(names)}. The worst residuals are {residuals}. Give better start values."
+        )
 
     def _linearise(self, x: Vector, known: ca.DM) -> tuple[Vector, Matrix]:
         residuals, jacobian = self._function(x, known)

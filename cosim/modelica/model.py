@@ -17,7 +17,7 @@ from cosim.modelica.compiler import Compiled, compile_model
 from cosim.modelica.modifiers import modifiers_for
 from cosim.modelica.start import check_agreements, initial_values
 from cosim.modelica.structure import Structure, structure_of
-from cosim.system import TIME, System
+from cosim.system import TIME, Alias, Loop, System
 from cosim.units import Value, value_of
 from cosim.variables import Kind, Role, Variable, Variables
 
@@ -130,37 +130,41 @@ class ModelicaModel(Model):
     def _with_parameters(self, parameters: Mapping[str, Value]) -> Self:
         # Structural parameters go first, because they decide which other names there are.
         first = self._numbers(
-            {name: value for name, value in parameters.items() if name in self.structural}, Role.PARAMETER
+            {name: value for name, value in parameters.items() if name in self.structural}, "parameters", Role.PARAMETER
         )
         if changed := {name: value for name, value in first.items() if value != self.variables[name].start}:
             for name, value in changed.items():
                 _check_range(self.variables[name], value)
             rest = {name: value for name, value in parameters.items() if name not in first}
             return self._recompiled(changed).with_values(parameters=rest)
-        numbers = self._numbers(parameters, Role.PARAMETER)
+        numbers = self._numbers(parameters, "parameters", Role.PARAMETER)
         model = type(self)(self._compiled, {**self._given, **numbers})
         if any(self._values[name] and not model._values[name] for name in self._analysis.dividing):
             return self._recompiled(numbers)
         return model
 
     def _with_start(self, start: Mapping[str, Value]) -> Self:
-        system, dae = self._analysis.system, self._analysis.dae
+        """A start value holds, whatever the model says, unless it is the guess for a nonlinear algebraic loop."""
+        system = self._analysis.system
         given, pinned = dict(self._given), set()
-        for name, value in self._numbers(start, Role.STATE, Role.INPUT, Role.ALGEBRAIC, Role.DISCRETE).items():
-            alias = system.aliases.get(name)
-            source = alias.of if alias else name
-            given[source] = value * (alias.sign if alias else 1)
-            if source in self.states or name in dae.written:
-                pinned.add(source)
+        guessed = {
+            name for loop in system.equations if isinstance(loop, Loop) and not loop.linear for name in loop.targets
+        }
+        for name, value in self._numbers(start, "start", Role.STATE, Role.INPUT, Role.ALGEBRAIC, Role.DISCRETE).items():
+            alias = system.aliases.get(name, Alias(name, 1.0))
+            given[alias.of] = alias.sign * value
+            if alias.of in self._analysis.dae.written or (alias.of not in guessed and not name.startswith("der(")):
+                pinned.add(alias.of)
+        pinned -= set(self.inputs)
         if pinned <= system.fixed | self._compiled.pinned and not any(a.variable for a in self._analysis.agreements):
             return type(self)(self._compiled, given)
         pinned |= self._compiled.pinned | given.keys() & set(self.states)
         return type(self)(compile_model(self._compiled.selection, self._compiled.modifiers, pinned), given)
 
-    def _numbers(self, values: Mapping[str, Value], *roles: Role) -> dict[str, float]:
+    def _numbers(self, values: Mapping[str, Value], key: str, *roles: Role) -> dict[str, float]:
         numbers = {}
         for name, value in values.items():
-            with within(name):
+            with within(f"{key}.{name}"):
                 numbers[name] = value_of(value, self.variables.find(name, *roles))
         return numbers
 
@@ -182,7 +186,9 @@ def _restore(selection: Any, modifiers: Mapping[str, str], pinned: frozenset[str
 def _check_range(variable: Variable, value: float) -> None:
     if not variable.min <= value <= variable.max:
         side, bound = ("below its min", variable.min) if value < variable.min else ("above its max", variable.max)
-        raise InputError(f"{value:g} is {side} of {f'{bound:g} {variable.unit}'.strip()}.", variable.name)
+        raise InputError(
+            f"{value:g} is {side} of {f'{bound:g} {variable.unit}'.strip()}.", f"parameters.{variable.name}"
+        )
 
 
 def _bound(value: float) -> float:

@@ -30,7 +30,7 @@ def initial_values(compiled: Compiled, starts: Mapping[str, float], nominals: Ma
             values[HOMOTOPY] = float(weight)
             failure = _settle(compiled, values, nominals)
     if failure:
-        raise RunError(f"{compiled.selection.name} cannot be initialised: {failure} Give better start values.")
+        raise RunError(f"{compiled.selection.name} cannot be initialised: {failure}")
     if not all(math.isfinite(values[name]) for name in compiled.analysis.states if name in values):
         block = next(
             b for b in system.initialisation if isinstance(b, Assignment) and not math.isfinite(values[b.target])

@@ -116,7 +116,8 @@ def select_states(dae: Dae, reduction: Reduction, values: Mapping[str, float]) -
         for name, value in point.items()
         if not dae.is_parameter(name)
     }
-    candidates = [_derivatives(base, order)[-1] for base, order in reduction.order.items() if order]
+    # Of equals, the one that is declared first stays a state.
+    candidates = [_derivatives(base, order)[-1] for base, order in reversed(reduction.order.items()) if order]
     elimination = _Elimination(dae, [chain[-1] for chain in chains], candidates, point)
     reset = {reinit.state for reinit in dae.reinits}
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Set
 from dataclasses import dataclass
+from enum import IntEnum, auto
 
 import casadi as ca
 
@@ -9,9 +10,23 @@ from cosim.errors import InputError
 from cosim.modelica.analysis.aliases import Agreement
 from cosim.modelica.analysis.graph import Matching
 from cosim.modelica.analysis.index import Reduction
-from cosim.modelica.dae import Dae, Equation, base_of, listed, substitute_in
+from cosim.modelica.dae import Dae, Declaration, Equation, base_of, listed, substitute_in
 from cosim.system import INITIAL, der, pre
 from cosim.variables import Role
+
+
+class _Claim(IntEnum):
+    """How firmly an unknown keeps its start value. The equations take the weakest ones first, as far as they must."""
+
+    NONE = auto()
+    PARAMETER = auto()  # one with fixed = false
+    STATE = auto()
+    MEMORY = auto()
+    STATE_WITH_START = auto()
+    FIXED = auto()
+    FIXED_STATE = auto()
+    PINNED = auto()
+    PINNED_STATE = auto()
 
 
 @dataclass(frozen=True)
@@ -22,87 +37,81 @@ class InitialProblem:
 
 
 def pose(dae: Dae, reduction: Reduction, memory: list[str], late: list[str], pinned: Set[str]) -> InitialProblem:
-    """`late` are the parameters to compute. The start values of `pinned` overrule the model's initial equations."""
-    declarations, symbols = dae.declarations, dae.symbols
+    """`late` are the parameters to compute. The start values of `pinned` overrule the model's initial conditions."""
+    equations = substitute_in(_equations(dae, reduction, memory, late), dae.symbols, {INITIAL: ca.SX(1)})
+    conditions = substitute_in(dae.initial_equations, dae.symbols, {INITIAL: ca.SX(1)})
+    claims = _claims(dae, reduction, memory, late, pinned)
+    options = {equation: _options(dae, equation, claims) for equation in (*equations, *conditions)}
+    level = _Claim.NONE
+    matching = Matching[Equation](lambda equation: [name for name in options[equation] if claims[name] <= level])
+
+    overruled = {name for variable in pinned for name in (variable, der(variable))}
+    conditions.sort(key=lambda equation: not overruled.isdisjoint(equation.names))
+    for level in sorted({_Claim.NONE, *claims.values()}):
+        equations = matching.extend(equations)
+        if level >= _Claim.FIXED:
+            conditions = [equation for equation in conditions if overruled.isdisjoint(equation.names)]
+        if level < _Claim.PINNED_STATE:
+            conditions = matching.extend(conditions)
+
+    if missing := [name for name, claim in claims.items() if claim is _Claim.NONE and name not in matching.equation_of]:
+        raise InputError(
+            f"nothing determines {listed(missing)} at the start.", file=_declaration(dae, missing[0]).origin
+        )
+    agreements = [Agreement("", e.residual, ca.SX(0), e.origin) for e in (*equations, *(() if pinned else conditions))]
+    fixed = set()
+    for name, claim in claims.items():
+        variable = _remembered(name)
+        if claim is not _Claim.NONE and name not in matching.equation_of:
+            fixed.add(variable)
+        elif claim >= _Claim.FIXED and (not pinned or variable in pinned & dae.written):
+            agreements.append(Agreement(variable, dae.symbols[name], None, _declaration(dae, name).origin))
+    return InitialProblem(matching.unknown_of, frozenset(name for name in fixed if name[0] != "$"), agreements)
+
+
+def _equations(dae: Dae, reduction: Reduction, memory: list[str], late: list[str]) -> list[Equation]:
     equations = [equation for chain in reduction.chains for equation in chain]
     equations += [equation for equation in dae.equations if equation.target]
     for name in late:
-        if (binding := declarations[name].binding) is not None:
-            equations.append(Equation(symbols[name] - binding, declarations[name].origin, name))
+        if (binding := dae.declarations[name].binding) is not None:
+            equations.append(Equation(dae.symbols[name] - binding, dae.declarations[name].origin, name))
     for name in filter(dae.is_continuous, memory):
-        equations.append(Equation(symbols[pre(name)] - symbols[name], declarations[name].origin, pre(name)))
-    equations = substitute_in(equations, symbols, {INITIAL: ca.SX(1)})
-    given = substitute_in(dae.initial_equations, symbols, {INITIAL: ca.SX(1)})
-
-    optional = _optional(dae, reduction, memory, late, pinned)
-    tier_of = {name: tier for tier, names in enumerate(optional, 1) for name in names}
-    unknowns = [*reduction.unknowns, *dae.named(Role.DISCRETE), *map(pre, memory), *late]
-    tier_of = dict.fromkeys(unknowns, 0) | tier_of
-    reach = 0
-
-    def edges(equation: Equation) -> list[str]:
-        # A Real equation cannot be solved for a whole number, nor a Boolean one for a Real.
-        whole = not _is_real(dae, equation.target) if equation.target else bool(equation.candidates)
-        names = [name for name in equation.names if tier_of.get(name, len(optional) + 1) <= reach]
-        if equation.target and not (equation.held and set(equation.names) == {equation.target, pre(equation.target)}):
-            return [
-                name
-                for name in names
-                if name == equation.target or (not whole and not equation.held and _is_real(dae, name))
-            ]
-        return sorted(names, key=lambda name: _is_real(dae, name) == whole)
-
-    # Start values are given up only as far as the equations demand it, the least deliberate ones first.
-    matching = Matching(edges)
-    overruled = {name for state in pinned for name in (state, der(state))}
-    left = [*equations, *sorted(given, key=lambda equation: not overruled.isdisjoint(equation.names))]
-    for reach in range(len(optional) + 1):
-        if reach == len(optional) - 1:
-            left = [equation for equation in left if equation not in given or overruled.isdisjoint(equation.names)]
-        if reach == len(optional):
-            surplus = [equation for equation in left if equation in given]
-            left = [equation for equation in left if equation not in surplus]
-        if not reach or optional[reach - 1]:
-            left = matching.extend(left)
-
-    if missing := [name for name, tier in tier_of.items() if not tier and name not in matching.equation_of]:
-        raise InputError(
-            f"nothing determines {listed(missing)} at the start.", file=_declaration_origin(dae, missing[0])
-        )
-    agreements = [Agreement("", equation.residual, ca.SX(0), equation.origin) for equation in (*surplus, *left)]
-    for name in (*optional[-3], *optional[-2], *optional[-1]):
-        if name in matching.equation_of and (name in pinned or not pinned):
-            variable = _variable(name)
-            agreements.append(Agreement(variable, symbols[name], None, declarations[variable].origin))
-    fixed = frozenset(_variable(name) for name, tier in tier_of.items() if tier and name not in matching.equation_of)
-    return InitialProblem(matching.unknown_of, fixed & declarations.keys(), agreements)
+        equations.append(Equation(dae.symbols[pre(name)] - dae.symbols[name], dae.declarations[name].origin, pre(name)))
+    return equations
 
 
-def _optional(dae: Dae, reduction: Reduction, memory: list[str], late: list[str], pinned: Set[str]) -> list[list[str]]:
-    """The unknowns that keep their start values unless an equation needs them, in the order of being given up."""
-    declarations = dae.declarations
-    states = [name for name in reduction.states if name not in pinned]
-    free = [name for name in states if name not in declarations or not declarations[name].fixed]
-    remembered = [name for name in memory if not dae.is_continuous(name)]
-    fixed = [name for name in reduction.order if declarations[name].fixed and name not in pinned]
-    return [
-        [name for name in late if declarations[name].binding is None],
-        [name for name in free if name not in declarations or "start" not in declarations[name].attributes],
-        [pre(name) for name in remembered if not declarations[name].fixed],
-        [name for name in free if name in declarations and "start" in declarations[name].attributes],
-        list(set(fixed).difference(states)),
-        [*set(fixed).intersection(states), *(pre(name) for name in remembered if declarations[name].fixed)],
-        [name for name in reduction.order if name in pinned],
-    ]
+def _claims(dae: Dae, reduction: Reduction, memory: list[str], late: list[str], pinned: Set[str]) -> dict[str, _Claim]:
+    claims = dict.fromkeys([*reduction.unknowns, *dae.named(Role.DISCRETE), *map(pre, memory), *late], _Claim.NONE)
+    claims |= {name: _Claim.PARAMETER for name in late if dae.declarations[name].binding is None}
+    for name in reduction.order:
+        if name in pinned or dae.declarations[name].fixed:
+            claims[name] = _Claim.PINNED if name in pinned else _Claim.FIXED
+    for name in reduction.states:
+        if claims[name] is not _Claim.NONE:
+            claims[name] = _Claim.PINNED_STATE if name in pinned else _Claim.FIXED_STATE
+        else:
+            started = name in dae.declarations and "start" in dae.declarations[name].attributes
+            claims[name] = _Claim.STATE_WITH_START if started else _Claim.STATE
+    for name in memory:
+        if not dae.is_continuous(name):
+            firm = _Claim.FIXED_STATE if dae.declarations[name].fixed else _Claim.MEMORY
+            claims[pre(name)] = _Claim.PINNED_STATE if name in pinned else firm
+    return claims
 
 
-def _variable(name: str) -> str:
+def _options(dae: Dae, equation: Equation, claims: dict[str, _Claim]) -> list[str]:
+    """What `equation` may be solved for at the start, the likeliest first."""
+    names = [name for name in equation.names if name in claims]
+    if not equation.target or set(equation.names) == {equation.target, pre(equation.target)}:
+        return sorted(names, key=lambda name: _declaration(dae, name).is_real == bool(equation.candidates))
+    # An equation for a Boolean or a whole number cannot be solved for a Real, nor the other way round.
+    reversible = _declaration(dae, equation.target).is_real and not equation.held
+    return [name for name in names if name == equation.target or (reversible and _declaration(dae, name).is_real)]
+
+
+def _remembered(name: str) -> str:
     return name[4:-1] if name.startswith("pre(") else name
 
 
-def _is_real(dae: Dae, name: str) -> bool:
-    return dae.declarations[base_of(_variable(name))[0]].is_real
-
-
-def _declaration_origin(dae: Dae, name: str) -> str:
-    return dae.declarations[base_of(_variable(name))[0]].origin
+def _declaration(dae: Dae, name: str) -> Declaration:
+    return dae.declarations[base_of(_remembered(name))[0]]

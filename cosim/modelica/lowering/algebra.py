@@ -53,6 +53,10 @@ def shape(value: Value) -> tuple[int, ...]:
     return value.shape if isinstance(value, np.ndarray) else ()
 
 
+def has_records(value: Value) -> bool:
+    return isinstance(value.flat[0] if isinstance(value, np.ndarray) and value.size else value, dict)
+
+
 def array(elements: Sequence[Value], dimensions: Sequence[int] | None = None) -> np.ndarray:
     # Filled one by one, because NumPy would try to look inside an SX.
     result = np.empty(len(elements), dtype=object)

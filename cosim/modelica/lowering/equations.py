@@ -14,20 +14,19 @@ from cosim.modelica.lowering.expressions import Evaluator
 from cosim.modelica.lowering.instance import scalar_names
 from cosim.modelica.lowering.scope import Scope
 from cosim.modelica.lowering.sections import AlgorithmSection
-from cosim.modelica.source.rumoca import Node, variability
+from cosim.modelica.lowering.unit_check import unit_warnings
+from cosim.modelica.lowering.when import lower_when
+from cosim.modelica.source.rumoca import Node, is_parameter
+from cosim.modelica.source.size import MAX_VARIABLES, too_large
 from cosim.variables import Role
-
-MAX_VARIABLES = 100_000
 
 
 def lower(flat: Node, structural: set[str], origin: str, locate: Callable[[int], str]) -> Dae:
     """The scalar equations of `flat`, which is written at `origin`. `locate` gives the origin of a span."""
     size = sum(math.prod(variable["dims"]) for variable in flat["variables"].values())
     if size > MAX_VARIABLES:
-        raise InputError(
-            f"the model has {size:,} variables, which is past the limit of {MAX_VARIABLES:,}.", file=origin
-        )
-    dae = Dae(origin, structural=set(structural))
+        raise too_large(size, origin)
+    dae = Dae(origin, structural=set(structural), warnings=unit_warnings(flat, locate))
     _Lowering(flat, dae, Evaluator(flat, dae, locate)).run()
     return dae
 
@@ -46,7 +45,7 @@ class _Lowering:
         # These come first because they tell which Real variables are discrete.
         for chain in flat["when_chains"]:
             with self._at(chain["first"]):
-                self._when([chain["first"], *chain["else_when"]])
+                lower_when(self.evaluate, [chain["first"], *chain["else_when"]], self.running)
         for name, variable in flat["variables"].items():
             with self._at({"span": variable["source_span"]}):
                 self._attributes(name, variable)
@@ -66,8 +65,17 @@ class _Lowering:
         for name, variable in flat["variables"].items():
             with self._at({"span": variable["source_span"]}):
                 self._binding(name, variable)
+        self._drop_unused_bus_signals()
         dae.written = {base_of(name)[0] for e in dae.equations for name in e.names if name.startswith("der(")}
         dae.structural = {scalar for scalar, owner in self.instance.owner.items() if owner in dae.structural}
+
+    def _drop_unused_bus_signals(self) -> None:
+        """A variable that an expandable connector declares is there only if something uses it."""
+        used = {name for equation in self.dae.equations for name in equation.names}
+        for scalar, owner in self.instance.owner.items():
+            variable = self.flat["variables"][owner]
+            if variable["from_expandable_connector"] and not is_parameter(variable) and scalar not in used:
+                del self.dae.declarations[scalar]
 
     @contextmanager
     def _at(self, node: Node) -> Iterator[None]:
@@ -83,24 +91,23 @@ class _Lowering:
         return zip(names, algebra.elements(self.instance.shaped(name, value)), strict=False)
 
     def _attributes(self, name: str, variable: Node) -> None:
-        scope = Scope([], tunable=True)
-        for key in ("start", "min", "max", "nominal"):
-            node = variable[key]
-            # rumoca fills in a missing start, and for a parameter with a value it has no meaning.
-            if key == "start" and node and (_is_filled_in(node, variable) or self._is_bound_parameter(variable)):
-                continue
-            for scalar, value in self._declarations(name, variable, self.evaluate(node, scope)) if node else ():
+        nodes = {key: variable[key] for key in ("start", "min", "max", "nominal")}
+        # rumoca fills in a missing start, and beside a parameter's value it has no meaning.
+        if _is_filled_in(variable) or (is_parameter(variable) and variable["binding"]):
+            del nodes["start"]
+        if name in self.instance.inputs and variable["binding"]:
+            nodes["start"] = variable["binding"]
+        for key, node in nodes.items():
+            for scalar, value in (
+                self._declarations(name, variable, self.evaluate(node, Scope([], tunable=True))) if node else ()
+            ):
                 if not all(map(self.dae.is_parameter, names_in(sx(value)))):
                     raise Fault(f"the {key} of {scalar} may depend on parameters only.")
                 self.dae.declarations[scalar].attributes[key] = sx(value)
 
-    @staticmethod
-    def _is_bound_parameter(variable: Node) -> bool:
-        return variability(variable) in ("Parameter", "Constant") and variable["binding"] is not None
-
     def _binding(self, name: str, variable: Node) -> None:
-        if variability(variable) not in ("Parameter", "Constant"):
-            if variable["binding"]:
+        if not is_parameter(variable):
+            if variable["binding"] and name not in self.instance.inputs:
                 value = self.instance.shaped(name, self.evaluate(variable["binding"], self.running))
                 origin = self.evaluate.where(next(iter(variable["binding"].values())))
                 self.dae.equations += self._paired(self.instance.find(name), value, origin)
@@ -125,10 +132,13 @@ class _Lowering:
         if not difference or difference["op"] != "Sub":
             parts = [sx(part) for part in algebra.scalars(self.evaluate(residual, scope))]
             # The branches of an if-equation have lost their sides.
-            sides = self._discrete(
-                [self.evaluate(side, replace(scope, events=False)) for side in _left_sides(residual)]
-            )
-            return [Equation(part, origin, candidates=sides) for part in parts]
+            quiet = replace(scope, events=False, checks=[])
+            sides = {self._discrete([self.evaluate(side, quiet)]) if side else () for side in _left_sides(residual)}
+            if len(sides) > 1:
+                raise Fault(
+                    f"{max(sides)[0]} must have its equation at the same place in each branch of this if-equation."
+                )
+            return [Equation(part, origin, candidates=min(sides)) for part in parts]
         left, right = difference["lhs"], difference["rhs"]
         if "Tuple" not in left or "FunctionCall" not in right:
             return self._paired(self.evaluate(left, scope), self.evaluate(right, scope), origin)
@@ -155,95 +165,20 @@ class _Lowering:
             found.variable.name for found in declarations if found.variable.role is Role.DISCRETE and not found.is_real
         )
 
-    def _when(self, branches: list[Node]) -> None:
-        waiting = replace(self.running, events=False)
-        results = []
-        for branch in branches:
-            active = self.evaluate.trigger(branch["condition"], self.running)
-            results.append((active, self._when_body(branch["equations"], waiting.given(active))))
-            waiting = waiting.given(algebra.invert(active))
-        for name, (value, origin) in self._choose(results, {}).items():
-            self.evaluate.events.hold(name)
-            self.dae.equations.append(
-                Equation(sx(algebra.subtract(self.dae.symbols[name], value)), origin, name, held=True)
-            )
 
-    def _choose(
-        self, branches: list[tuple[Value, dict[str, tuple[Value, str]]]], otherwise: dict[str, tuple[Value, str]]
-    ) -> dict[str, tuple[Value, str]]:
-        """The assignments of the first branch whose condition holds. A variable that it leaves out keeps its value."""
-        origins = {
-            name: origin for _, body in [(True, otherwise), *branches[::-1]] for name, (_, origin) in body.items()
-        }
-        chosen = {}
-        for name, origin in origins.items():
-            kept = (self.evaluate.events.before(self.dae.symbols[name]), origin)
-            value = otherwise.get(name, kept)[0]
-            for condition, body in reversed(branches):
-                value = algebra.select(condition, body.get(name, kept)[0], value)
-            chosen[name] = value, origin
-        return chosen
-
-    def _when_body(self, equations: list[Node], scope: Scope) -> dict[str, tuple[Value, str]]:
-        """The value and the origin of each variable that `equations` assign."""
-        assigned: dict[str, tuple[Value, str]] = {}
-        for kind, node in (next(iter(equation.items())) for equation in equations):
-            origin = self.evaluate.where(node)
-            if kind == "Assign":
-                pairs = self._targets(node["target"], self.evaluate(node["value"], scope))
-                assigned |= {name: (value, origin) for name, value in pairs}
-            elif kind == "FunctionCallOutputs":
-                results = self.evaluate.functions.call(node["function"]["FunctionCall"], scope)
-                for target, result in zip(node["outputs"], results, strict=False):
-                    assigned |= {name: (value, origin) for name, value in self._targets(target, result)}
-            elif kind == "Reinit":
-                state = node["state"]
-                state = self.instance.find(state) if isinstance(state, str) else self.evaluate(state, scope)
-                statements.reinit(self.evaluate, state, node, scope)
-            elif kind == "Conditional":
-                assigned |= self._when_branches(node, scope)
-            else:
-                (statements.check if kind == "Assert" else statements.terminate)(self.evaluate, node, scope)
-        return assigned
-
-    def _when_branches(self, node: Node, scope: Scope) -> dict[str, tuple[Value, str]]:
-        branches = []
-        for test, equations in node["branches"]:
-            condition = self.evaluate.condition(test, scope)
-            if symbolic(condition):
-                branches.append((condition, self._when_body(equations, scope.given(condition))))
-                scope = scope.given(algebra.invert(condition))
-            elif condition:
-                return self._choose(branches, self._when_body(equations, scope))
-        return self._choose(branches, self._when_body(node["else_branch"] or [], scope))
-
-    def _targets(self, target: str, value: Value) -> list[tuple[str, Value]]:
-        pairs = []
-
-        def pair(symbol: Value, part: Value) -> None:
-            if isinstance(symbol, str):
-                return
-            if not symbolic(symbol) or self.dae.declarations[symbol.name()].variable.role not in (
-                Role.ALGEBRAIC,
-                Role.DISCRETE,
-            ):
-                raise Fault("a when-clause cannot assign a parameter or an input.")
-            pairs.append((symbol.name(), part))
-
-        algebra.each(pair, self.instance.find(target), value)
-        return pairs
+def _is_filled_in(variable: Node) -> bool:
+    literal = (variable["start"] or {}).get("Literal")
+    return bool(literal and literal.get("span") in (None, variable["source_span"]))
 
 
-def _is_filled_in(start: Node, variable: Node) -> bool:
-    return bool("Literal" in start and start["Literal"].get("span") in (None, variable["source_span"]))
-
-
-def _left_sides(residual: Node) -> Iterator[Node]:
+def _left_sides(residual: Node) -> Iterator[Node | None]:
+    """The variable on the left in each branch, if there is one."""
     if "If" in residual:
         for branch in [*(branch for _, branch in residual["If"]["branches"]), residual["If"]["else_branch"]]:
             yield from _left_sides(branch)
-    elif residual.get("Binary", {}).get("op") == "Sub" and "VarRef" in residual["Binary"]["lhs"]:
-        yield residual["Binary"]["lhs"]
+    else:
+        difference = residual.get("Binary", {})
+        yield difference["lhs"] if difference.get("op") == "Sub" and "VarRef" in difference["lhs"] else None
 
 
 def _residuals(equations: list[Node], families: list[Node]) -> Iterator[tuple[Node, Node, dict[str, Value]]]:

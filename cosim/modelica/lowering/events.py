@@ -53,7 +53,17 @@ class Events:
         names = [name for name in names_in(value) if not self.dae.is_parameter(name) and name != TIME]
         if not all(name in self.dae.declarations for name in names):
             raise Fault("pre() takes a variable.")
-        return plain(substitute([value], self.dae.symbols, {name: self.dae.symbols[pre(name)] for name in names})[0])
+        earlier = {name: self.dae.symbols[pre(self._remembered(name))] for name in names}
+        return plain(substitute([value], self.dae.symbols, earlier)[0])
+
+    def _remembered(self, name: str) -> str:
+        """A discrete input has changed already when its event begins, so a copy keeps the earlier value."""
+        declaration = self.dae.declarations[name]
+        if declaration.variable.role is not Role.INPUT or declaration.is_real:
+            return name
+        copy = self._declare("$input", declaration.variable.kind, declaration.origin)
+        self.dae.equations.append(Equation(self.dae.symbols[copy] - self.dae.symbols[name], declaration.origin, copy))
+        return copy
 
     def rise(self, condition: Value, origin: str) -> Value:
         """True at the event at which `condition` becomes true, and never during initialisation."""

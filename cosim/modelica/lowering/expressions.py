@@ -16,7 +16,6 @@ from cosim.modelica.lowering.events import Events
 from cosim.modelica.lowering.functions import Functions
 from cosim.modelica.lowering.instance import Instance
 from cosim.modelica.lowering.scope import Scope
-from cosim.modelica.source.outline import unescape
 from cosim.modelica.source.rumoca import Node
 from cosim.system import INITIAL
 
@@ -127,7 +126,7 @@ class Evaluator:
 
     def _literal(self, node: Node, scope: Scope) -> Value:
         (value,) = node["value"].values()
-        return unescape(value) if isinstance(value, str) else math.inf if value is None else value
+        return math.inf if value is None else value  # JSON has no infinity
 
     def _reference(self, node: Node, scope: Scope) -> Value:
         value = self.lookup(node["name"]["name"], scope)
@@ -168,6 +167,8 @@ class Evaluator:
 
     def _operate(self, node: Node, a: Value, b: Value, scope: Scope) -> Value:
         operator = node["op"]
+        if algebra.has_records(a) or algebra.has_records(b):
+            raise Fault("operators on records, such as those of Complex, are not supported. Call a function instead.")
         if operator == "Mul":
             return algebra.product(a, b)
         if operator in ("Add", "AddElem"):

@@ -12,7 +12,7 @@ from cosim.modelica.lowering.algebra import Fault, Value, each, shape, symbolic
 from cosim.modelica.lowering.builtins import MATHEMATICS
 from cosim.modelica.lowering.scope import Scope
 from cosim.modelica.lowering.statements import Algorithm
-from cosim.modelica.source.rumoca import Node
+from cosim.modelica.source.rumoca import Node, references
 from cosim.system import Check
 from cosim.variables import Kind
 
@@ -145,9 +145,7 @@ class Functions:
         ]
         while pending:
             names = {entry["name"] for entry in pending}
-            ready = [
-                entry for entry in pending if names.isdisjoint(_references([entry["default"], entry["shape_expr"]]))
-            ]
+            ready = [entry for entry in pending if names.isdisjoint(_needs(entry))]
             for entry in ready or pending:
                 if not entry["default"] and entry in definition["inputs"] and not definition["is_constructor"]:
                     raise Fault(f'{definition["name"]} needs its argument "{entry["name"]}".')
@@ -163,6 +161,10 @@ class Functions:
         return algebra.full(sizes, self._run(record, {}, scope)[0] if record else 0)
 
 
+def _needs(entry: Node) -> set[str]:
+    return {name.partition(".")[0] for name in references([entry["default"], entry["shape_expr"]])}
+
+
 def _symbolic_parts(value: Value) -> list[ca.SX]:
     return [part for part in algebra.scalars(value) if symbolic(part)]
 
@@ -174,11 +176,3 @@ def _signature(value: Value) -> Hashable:
     if shape(value):
         return value.shape, tuple(map(_signature, value.flat))
     return None if symbolic(value) else value
-
-
-def _references(node: object) -> set[str]:
-    """The first identifier of every name in a piece of the flat model."""
-    if isinstance(node, dict) and "VarRef" in node:
-        return {node["VarRef"]["name"]["name"].partition(".")[0], *_references(node["VarRef"]["subscripts"])}
-    parts = node.values() if isinstance(node, dict) else node if isinstance(node, list) else ()
-    return set().union(*map(_references, parts))

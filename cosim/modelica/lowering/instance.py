@@ -10,8 +10,7 @@ import casadi as ca
 from cosim.modelica.dae import Dae, Declaration, StateSelect, names_in, split_name, substitute
 from cosim.modelica.lowering import algebra
 from cosim.modelica.lowering.algebra import Fault, NotKnown, Value
-from cosim.modelica.source.outline import unescape
-from cosim.modelica.source.rumoca import Node, kind_of, variability
+from cosim.modelica.source.rumoca import Node, is_parameter, kind_of, references, variability
 from cosim.variables import Kind, Role, Variable
 
 _KINDS = {"real": Kind.REAL, "integer": Kind.INTEGER, "boolean": Kind.BOOLEAN, "string": Kind.STRING}
@@ -41,6 +40,7 @@ class Instance:
         self.calculated: set[str] = set()  # the parameters whose declared value reads another parameter
         for name, variable in self.variables.items():
             self._declare(name, variable, origin(variable["source_span"]))
+        self.inputs = {self.owner[name] for name in dae.named(Role.INPUT)}
 
     def kind(self, effective_type: Node) -> Kind:
         return self._kinds.get(effective_type["canonical_type"], Kind.ENUMERATION)
@@ -54,7 +54,7 @@ class Instance:
             return
         role, causality = self._role(name, variable, kind), kind_of(variable["causality"])
         type_name, literals = self._enumeration(name) if kind is Kind.ENUMERATION else ("", ())
-        texts = {key: unescape(variable[key] or "") for key in ("unit", "display_unit", "description")}
+        texts = [variable[key] or "" for key in ("unit", "display_unit", "description")]
         output = causality == "Output" and role in (Role.ALGEBRAIC, Role.DISCRETE) and self._is_public(name, variable)
         fixed = variable["fixed"] or [role in (Role.PARAMETER, Role.CONSTANT)]
         for scalar, is_fixed in zip(scalar_names(name, variable["dims"]), itertools.cycle(fixed)):
@@ -65,9 +65,7 @@ class Instance:
                     role if is_fixed or role is not Role.PARAMETER else Role.CONSTANT,
                     kind,
                     output,
-                    texts["unit"],
-                    texts["display_unit"],
-                    texts["description"],
+                    *texts,
                     literals=literals,
                 ),
                 origin,
@@ -83,9 +81,15 @@ class Instance:
             return Role.CONSTANT if prefix == "Constant" or final else Role.PARAMETER
         causal = kind_of(variable["causality"]) == "Input"
         causal = causal or split_name(name)[0][0] in self.flat["top_level_input_components"]
-        if causal and variable["binding"] is None and self._is_public(name, variable):
+        # A value in the declaration is a default, unless it moves.
+        bound = variable["binding"] and (variable["binding_from_modification"] or self._moves(variable["binding"]))
+        if causal and not bound and self._is_public(name, variable):
             return Role.INPUT
         return Role.ALGEBRAIC if kind is Kind.REAL else Role.DISCRETE
+
+    def _moves(self, expression: Node) -> bool:
+        varying = (name for name in references(expression) if name == "time" or name in self.variables)
+        return any(name == "time" or not is_parameter(self.variables[name]) for name in varying)
 
     def _is_public(self, name: str, variable: Node) -> bool:
         """Whether `name` is the model's own, or a field of one of its own connectors or records."""

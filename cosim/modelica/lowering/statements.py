@@ -163,7 +163,7 @@ class Algorithm:
             check(self.evaluate, dict(zip(("condition", "message", "level"), node["args"], strict=False)) | node, scope)
         elif name == "terminate":
             terminate(self.evaluate, {"message": node["args"][0]} | node, scope)
-        elif not name.endswith("Streams.print"):
+        else:
             results = self.evaluate.functions.call({"name": node["comp"]} | node, scope)
             for reference, value in zip(node["outputs"], results, strict=False):
                 scope = self.assign(reference, value, scope) if reference else scope
@@ -172,7 +172,6 @@ class Algorithm:
 
 def check(evaluate: "Evaluator", node: Node, scope: Scope) -> None:
     """assert(condition, message, level)"""
-    scope = replace(scope, events=False)
     warning = bool(node.get("level")) and evaluate.instance.known(evaluate(node["level"], scope)) == 1
     scope.require(
         evaluate(node["condition"], scope), _message(evaluate, node, scope), evaluate.where(node), warning=warning

@@ -10,12 +10,30 @@ from cosim.modelica.source.clauses import walk
 from cosim.modelica.source.library import Selection
 from cosim.modelica.source.listing import Listing
 from cosim.modelica.source.outline import Class, outline
+from cosim.modelica.source.oversights import correct
 from cosim.modelica.source.repairs import repaired
 from cosim.modelica.source.rumoca import Node
+from cosim.modelica.source.size import check_size
 from cosim.modelica.source.structural import structural_parameters
-from cosim.modelica.source.veil import unveil, veiled
+from cosim.modelica.source.veil import has_stand_in, unveil, veiled
 
 _TOP = "fmuloop_top"
+_KNOWN_LIMITS = {
+    r"Stream\(\) cannot resolve indexed": "inStream() and actualStream() are not supported in an array "
+    "of components, as for {0}. Use one component with arrays of variables, or name the components one by one.",
+    r"member augmentation": "an expandable connector must declare its variables: adding one by connecting {0} and "
+    "{1} is not supported.",
+    r"for-equation range must be": "the range of a for-equation must have the form a:b or a:step:b, with "
+    "parameters. Loop over 1:size(v, 1) instead of a vector or an enumeration.",
+    r'unresolved Flat reference "\w+(\.\w+){2,}"': "{0} is not supported, as it is a field of a constant record in a "
+    "package. Make the record a parameter of the model, or pass it to a function.",
+    r'unresolved Flat reference "\w+"': "{0} is not supported.",
+    r'runtime operator "\w+"|[Cc]lock': "clocked equations are not supported. Use when sample(0, period) and pre().",
+    r"function statement|function loop|function return": "the function {0} has a while, break or return, which is not "
+    "supported where it is called from: a size, an Integer or Boolean parameter, a modifier or the condition of an "
+    "if-equation. Assign its result to a Real parameter or to a variable first.",
+    r"impure": "impure functions, such as those for random numbers and files, are not supported.",
+}
 
 
 @dataclass(frozen=True)
@@ -31,6 +49,7 @@ def flatten(selection: Selection, modifiers: Mapping[str, str]) -> Flat:
     changes = ", ".join(f"{name} = {value}" for name, value in modifiers.items())
     text = f"partial model {_TOP} extends {selection.name}{f'({changes})' if changes else ''}; end {_TOP};"
     top = outline("\n" * (selection.model.head[0].line - 1) + text, selection.model.file)[1]
+    check_size([*selection.classes, *top], top[0])
     classes = [repaired(definition) for definition in selection.classes]
     listing = Listing([*classes, *top])
     try:
@@ -38,16 +57,21 @@ def flatten(selection: Selection, modifiers: Mapping[str, str]) -> Flat:
     except rumoca.Rejected as rejection:
         if sound := _without_broken_libraries(selection):
             return flatten(sound, modifiers)
-        if not str(rejection).startswith("todae"):
-            raise _explained(str(rejection), selection, listing) from None
+        if not rejection.after_checks:
+            raise _explained(rejection, selection, listing) from None
+        hidden = Listing([*veiled(classes), *top])
         try:
-            hidden = Listing([*veiled(classes), *top])
             model, listing = rumoca.flatten(hidden.text, _TOP, unveil), hidden
         except rumoca.Rejected as second:
-            raise _explained(
-                str(second if str(second).startswith("todae") else rejection), selection, listing
-            ) from None
-    return Flat(model, structural_parameters(selection.classes, model), listing)
+            # A fault of the last stage is now nearer to the cause; any other comes from the veil.
+            raise _explained(second if second.stage == "todae" else rejection, selection, listing) from None
+    correct(model, classes, listing)
+    structural = structural_parameters(classes, model)
+    for name in sorted(structural):
+        if has_stand_in(variable := model["variables"][name]):
+            cause = f"a function computes {name}, which decides on the structure of this model. That is not supported."
+            raise InputError(f"{cause} Give it a plain value.", file=listing.at_byte(variable["source_span"]))
+    return Flat(model, structural, listing)
 
 
 def _without_broken_libraries(selection: Selection) -> Selection | None:
@@ -65,19 +89,21 @@ def _without_broken_libraries(selection: Selection) -> Selection | None:
     return replace(selection, classes=sound, unreadable=selection.unreadable | broken)
 
 
-def _explained(message: str, selection: Selection, listing: Listing) -> InputError:
-    cause = message.partition("\n")[0].replace(_TOP, selection.name)
-    cause = re.sub(r"^(\w+ failed: )?.*?( failed in \w+| could not be compiled): ", "", cause)
+def _explained(rejection: rumoca.Rejected, selection: Selection, listing: Listing) -> InputError:
+    cause = rejection.cause.replace(_TOP, selection.name)
     names = re.findall(r"[`']([\w.\[\], ]+)[`']", cause)
     place = re.search(r" ?\[input\.mo:(\d+):\d+\]", cause)
     origin = listing.at_line(int(place[1])) if place else _first_use(names, selection, listing)
     cause = re.sub(r"`([^`]*)`", r'"\1"', re.sub(r" ?\[input\.mo:\d+:\d+\]| \(MLS §[\d.]+\)", "", cause)).rstrip(".")
     if names and re.match(r"unresolved (type|component|function|import|extends)|.* not found", cause):
         return _undefined(names[0], origin, selection)
-    if message.startswith(("todae", "flatten")):
-        cause = re.sub(r'unsupported Flat semantic owner "([^"]*)"', r"unsupported \1", cause)
-        cause = f"{cause}. If this is valid Modelica, it is a limit of fmuloop's front end, rumoca"
-    return InputError(f"{cause}.", file=origin)
+    if not rejection.after_checks:
+        return InputError(f"{cause}.", file=origin)
+    for pattern, wording in _KNOWN_LIMITS.items():
+        if re.search(pattern, cause):
+            return InputError(wording.format(*names), file=origin)
+    cause = re.sub(r'unsupported Flat semantic owner "([^"]*)"', r"unsupported \1", cause)
+    return InputError(f"{cause}. If this is valid Modelica, it is a limit of our front end, rumoca.", file=origin)
 
 
 def _first_use(names: Sequence[str], selection: Selection, listing: Listing) -> str:

@@ -50,7 +50,7 @@ class Class:
 
     @property
     def description(self) -> str:
-        return "".join(unescape(token.text[1:-1]) for token in self.head if self.tail and token.text[0] == '"')
+        return "".join(_unescape(token.text[1:-1]) for token in self.head if self.tail and token.text[0] == '"')
 
     @property
     def classes(self) -> "list[Class]":
@@ -74,7 +74,7 @@ class OutlineError(Exception):
         self.line = line
 
 
-def unescape(text: str) -> str:
+def _unescape(text: str) -> str:
     """The text that a Modelica string literal stands for."""
     codes = {"n": "\n", "t": "\t", "r": "\r", "a": "\a", "b": "\b", "f": "\f", "v": "\v"}
     return re.sub(r"\\(.)", lambda match: codes.get(match[1], match[1]), text, flags=re.DOTALL)

@@ -1,5 +1,6 @@
-"""Rewrite what rumoca would drop without a word into something that means the same."""
+"""Rewrite what rumoca would drop without a word, or refuse, into something that means the same."""
 
+import itertools
 from collections.abc import Iterator
 from dataclasses import replace
 
@@ -29,10 +30,17 @@ def _parts(definition: Class) -> Iterator[list[Token] | Class]:
         if conditional and clause.keyword in ("assert", "terminate"):
             moved.append(_unconditional(clause, heads))
             continue
-        yield clause.tokens
+        if not _prints(clause):
+            yield clause.tokens
         if not heads:
             yield from moved
             moved.clear()
+
+
+def _prints(clause: Clause) -> bool:
+    """Whether this is a call of print(), which has no effect on the result."""
+    words = [token.text for token in itertools.takewhile(lambda token: token.text != "(", clause.tokens)]
+    return clause.section != "declarations" and (words == ["print"] or words[-3:] == ["Streams", ".", "print"])
 
 
 def _unconditional(clause: Clause, heads: list[list[Clause]]) -> list[Token]:

@@ -10,7 +10,7 @@ from collections.abc import Iterator, Sequence
 from cosim.modelica.dae import split_name
 from cosim.modelica.source.clauses import Clause, clauses, positions, split, until_closed, walk
 from cosim.modelica.source.outline import Class, Token
-from cosim.modelica.source.rumoca import Node, variability
+from cosim.modelica.source.rumoca import Node, is_parameter, references
 
 
 def structural_parameters(classes: Sequence[Class], flat: Node) -> set[str]:
@@ -29,9 +29,13 @@ def structural_parameters(classes: Sequence[Class], flat: Node) -> set[str]:
         groups = [[name for meaning in known for name in meaning[component]] for component in components]
         # With no component in common, some of the names come from an outer one.
         for group in groups or [[name] for meaning in known for found in meaning.values() for name in found]:
-            if all(variability(flat["variables"][name]) in ("Parameter", "Constant") for name in group):
+            if all(is_parameter(flat["variables"][name]) for name in group):
                 structural.update(group)
-    return structural
+    for name in (pending := list(structural)):
+        sources = (references(flat["variables"][name]["binding"]) & flat["variables"].keys()) - structural
+        structural |= sources
+        pending += sources
+    return {name for name in structural if is_parameter(flat["variables"][name])}
 
 
 def _deciding(definition: Class) -> Iterator[frozenset[str]]:

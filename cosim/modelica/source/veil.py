@@ -17,12 +17,23 @@ from dataclasses import replace
 from enum import IntEnum
 from typing import Any
 
-from cosim.modelica.source.clauses import Clause, clauses, positions, split, until_closed, without_description, write
+from cosim.modelica.source.clauses import (
+    Clause,
+    clauses,
+    positions,
+    split,
+    until_closed,
+    walk,
+    without_description,
+    write,
+)
 from cosim.modelica.source.outline import Class, Token
 from cosim.modelica.source.rumoca import Node
 
 _OFF = "fmuloop_off"
+_STOOD_IN = "stood_in"
 _MARK = 1_732_050_000
+_REAL = {"Real", "SI", "SIunits", "Units"}  # any other type may be a record or an enumeration
 _LOOPS = {"fmuloop_algorithm": "algorithms", "fmuloop_initial": "initial_algorithms"}
 
 
@@ -31,26 +42,34 @@ class _Kind(IntEnum):
     RESULTS = _MARK + 2  # (a, b) = f(x)
     WHEN = _MARK + 3
     REINIT = _MARK + 4
+    ASSIGNMENT = _MARK + 5  # an equation in a when-clause
 
 
 def veiled(classes: Sequence[Class]) -> list[Class]:
     numbers = itertools.count()
+    functions = {found.name for found in walk(classes) if found.kind == "function" and _has_algorithm(found)}
 
     def rewrite(definition: Class) -> Class:
         if definition.kind not in ("model", "block", "class") or not definition.tail:
             return replace(definition, parts=[rewrite(p) if isinstance(p, Class) else p for p in definition.parts])
         off = f"{_OFF}{next(numbers)}"
-        parts = [write(f"final parameter Boolean {off} = false;", definition.head), *_parts(definition, off)]
-        return replace(definition, parts=[rewrite(part) if isinstance(part, Class) else part for part in parts])
+        parts = [rewrite(part) if isinstance(part, Class) else part for part in _parts(definition, off, functions)]
+        if any(token.text == off for part in parts if isinstance(part, list) for token in part):
+            parts.insert(0, write(f"final parameter Boolean {off} = false;", definition.head))
+        return replace(definition, parts=parts)
 
     return [rewrite(definition) for definition in classes]
+
+
+def _has_algorithm(definition: Class) -> bool:
+    return any(token.text == "algorithm" for token in definition.tokens())
 
 
 def _marker(kind: _Kind, operands: list[list[Token]]) -> list[Token]:
     return write(f"size({{{kind.value}{''.join(', size({$}, 1)' for _ in operands)}}}, 1)", *operands)
 
 
-def _parts(definition: Class, off: str) -> Iterator[list[Token] | Class]:
+def _parts(definition: Class, off: str, functions: set[str]) -> Iterator[list[Token] | Class]:
     closing: list[Token] = []
     for clause in clauses(definition):
         if isinstance(clause, Class):
@@ -61,49 +80,42 @@ def _parts(definition: Class, off: str) -> Iterator[list[Token] | Class]:
             loop = list(_LOOPS)[clause.keyword == "initial"]
             yield write(f"initial algorithm for {loop} in 1:0 loop", clause.tokens) if closing else clause.tokens
         elif clause.section == "declarations":
-            yield _declaration(clause.tokens, off)
+            yield _declaration(clause.tokens, off, functions)
         else:
             yield _equation(clause, off) if clause.section == "equation" else _statement(clause)
     yield closing
 
 
-def _declaration(tokens: list[Token], off: str) -> list[Token]:
+def _declaration(tokens: list[Token], off: str, functions: set[str]) -> list[Token]:
     """Veil the value of a variable, and that of a scalar Real parameter if a function computes it."""
     words = [token.text for token in itertools.takewhile(lambda token: token.text not in "(=", tokens)]
-    if {"import", "extends", "constant", "Boolean", "Integer", "String", "replaceable", ":"}.intersection(words):
+    if {"import", "extends", "constant", "String", "replaceable", ":"}.intersection(words):
         return tokens
     result: list[Token] = []
     for component in split(tokens[:-1], ","):
         signs = positions(component, "=")
         if signs and len(positions(component, "if")) == len(positions(component, "then")):
             declared, value = component[: signs[0]], without_description(component[signs[0] + 1 :])
-            if stand_in := _stand_in(declared, value, "parameter" in words):
+            if stand_in := _stand_in(declared, words, not functions.isdisjoint(token.text for token in value)):
                 rest = component[signs[0] + 1 + len(value) :]
                 component = write(f"$ = if {off} then ($) else $ $", declared, value, stand_in, rest)
         result += [*component, tokens[-1]._replace(text=",")]
     return [*result[:-1], tokens[-1]]
 
 
-def _stand_in(declared: list[Token], value: list[Token], parameter: bool) -> list[Token]:
+def _stand_in(declared: list[Token], words: list[str], computed: bool) -> list[Token]:
     """A harmless expression of the same type as a component, if there is one."""
     brackets = [index for text in "([" for index in positions(declared, text)]
     sizes = [token for index in positions(declared, "[") for token in until_closed(declared, index + 1)]
     if any(token.text == ":" for token in sizes):
         return []
-    if not parameter:
+    if "parameter" not in words:
         names = [token for index, token in enumerate(declared) if index + 1 in (*brackets, len(declared))]
-        return [token for token in names if token.text not in ")]"][-1:]
-    if any(a.text.isidentifier() and b.text == "(" for a, b in itertools.pairwise(value)) and _is_real(declared):
-        return write("fill(1.0, $)", sizes) if sizes else write("1.0", value)
+        name = [token for token in names if token.text not in ")]"][-1:]
+        return write("pre($)", name) if {"Boolean", "Integer"}.intersection(words) else name
+    if computed and _REAL.intersection(words):
+        return write("fill(1.0, $)", sizes) if sizes else [Token("1.0", declared[-1].line)]
     return []
-
-
-def _is_real(declared: list[Token]) -> bool:
-    """Whether a type is plainly a number: a record or an enumeration cannot be told from its name."""
-    return (
-        any(token.text in ("Real", "SI", "SIunits", "Units") for token in declared)
-        and len(positions(declared, "[")) < 2
-    )
 
 
 def _arguments(clause: Clause) -> list[list[Token]]:
@@ -114,8 +126,10 @@ def _equation(clause: Clause, off: str) -> list[Token]:
     tokens = clause.tokens
     if clause.keyword == "reinit":
         return write(f'assert(if {off} then $ == 0 else true, "");', _marker(_Kind.REINIT, _arguments(clause)))
-    if clause.keyword == "assert" and not positions(condition := _arguments(clause)[0], "="):
-        return write(f"assert(if {off} then ($) else true $", condition, tokens[2 + len(condition) :])
+    if clause.keyword == "assert" and len(arguments := _arguments(clause)) > 1 and not positions(tokens[2:-2], "="):
+        condition, message = arguments[:2]
+        rest = tokens[3 + len(condition) + len(message) :]
+        return write(f'assert(if {off} then ($) else true, if {off} then ($) else "" $', condition, message, rest)
     if clause.keyword in ("when", "elsewhen") and tokens[1].text != "{":
         return write(f"$ (if {off} then ($) else false) then", tokens[:1], tokens[1:-1])
     sides = split(without_description(tokens[:-1]), "=")
@@ -123,10 +137,10 @@ def _equation(clause: Clause, off: str) -> list[Token]:
         return tokens
     left, right = sides
     targets = split(left[1:-1], ",") if len(until_closed(left, 1)) == len(left) - 2 and left[0].text == "(" else [left]
-    if "when" in clause.blocks:
-        return write(f"$ = if {off} then ($) else pre($);", left, right, left) if len(targets) == 1 else tokens
     operands = [*(target or write("0", left) for target in targets), right]
     marker = _marker(_Kind.RESULTS, operands) if len(targets) > 1 else _marker(_Kind.EQUATION, sides)
+    if "when" in clause.blocks:
+        return write(f'assert(if {off} then $ == 0 else true, "");', _marker(_Kind.ASSIGNMENT, operands))
     equation = write(f"{_MARK} = if {off} then $ else 0.0;", marker)
     # rumoca keeps a second copy of a loop's plain equations, in which it skips no branch.
     return write("if true then $ end if;", equation) if "for" in clause.blocks else equation
@@ -150,18 +164,24 @@ def unveil(node: Node) -> Any:
         return node
     if "If" in node and "branches" in inner:
         test, branch = inner["branches"][0]
-        return branch if _OFF in test.get("VarRef", {}).get("name", {}).get("name", "") else node
+        if _OFF not in test.get("VarRef", {}).get("name", {}).get("name", ""):
+            return node
+        return {kind: body | {_STOOD_IN: True} for kind, body in branch.items()}
     if "BuiltinCall" in node and inner["function"] == "Size" and "Array" in inner["args"][0]:
         return _unveil_marker(inner["args"][0]["Array"]["elements"], inner["span"]) or node
     if "Binary" in node:
         return inner["rhs"] if _integer(inner["lhs"]) == _MARK else inner["lhs"] if "Veiled" in inner["lhs"] else node
     if "Assert" in node and "Veiled" in inner["condition"]:
-        state, value = inner["condition"]["Veiled"]
-        return {"Reinit": {"state": state, "value": value, "span": inner["span"]}}
+        return {kind: body | {"span": inner["span"]} for kind, body in inner["condition"]["Veiled"].items()}
     if "If" in node and "Veiled" in inner["cond_blocks"][0]["cond"]:
-        blocks = [block | {"cond": block["cond"]["Veiled"][0]} for block in inner["cond_blocks"]]
+        blocks = [block | {"cond": block["cond"]["Veiled"]} for block in inner["cond_blocks"]]
         return {"When": {"blocks": blocks, "span": inner["span"]}}
     return node
+
+
+def has_stand_in(variable: Node) -> bool:
+    """Whether rumoca has seen a false value for `variable`, from which it must not have decided anything."""
+    return any(_STOOD_IN in body for body in (variable["binding"] or {}).values())
 
 
 def _integer(node: Node) -> int | None:
@@ -172,11 +192,17 @@ def _unveil_marker(elements: list[Node], span: int) -> Node | None:
     if not elements or (kind := _integer(elements[0])) not in tuple(_Kind):
         return None
     operands = [element["BuiltinCall"]["args"][0]["Array"]["elements"][0] for element in elements[1:]]
-    if kind in (_Kind.WHEN, _Kind.REINIT):
-        return {"Veiled": operands}
-    targets = [{"Empty": {}} if "Literal" in operand else operand for operand in operands[:-1]]
+    targets, value = [{"Empty": {}} if "Literal" in operand else operand for operand in operands[:-1]], operands[-1]
+    if kind == _Kind.WHEN:
+        return {"Veiled": value}
+    if kind == _Kind.REINIT:
+        return {"Veiled": {"Reinit": {"state": targets[0], "value": value}}}
+    if kind == _Kind.ASSIGNMENT and len(targets) == 1:
+        return {"Veiled": {"Assign": {"target": targets[0], "value": value}}}
+    if kind == _Kind.ASSIGNMENT:
+        return {"Veiled": {"FunctionCallOutputs": {"outputs": targets, "function": value}}}
     left = operands[0] if kind == _Kind.EQUATION else {"Tuple": {"elements": targets}}
-    return {"Binary": {"op": "Sub", "lhs": left, "rhs": operands[-1], "span": span}}
+    return {"Binary": {"op": "Sub", "lhs": left, "rhs": value, "span": span}}
 
 
 def _unveil_model(flat: Node) -> Node:
