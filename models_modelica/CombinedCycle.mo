@@ -37,8 +37,11 @@ model CombinedCycle "Start-up of a combined-cycle plant with one pressure level 
     parameter Real cp(unit = "J/(kg.K)") = 4000 "Specific heat capacity at constant pressure";
     parameter Real saturated[4] = {860172, 598763, -95283.5, 0} "Enthalpy at saturation, in p/9 MPa";
     Water outlet;
-    Temperature Tq = cubic({476.887, 127.337, -27.7273, 0}, outlet.p/9e6) "Saturation temperature";
-    Enthalpy hq = cubic(saturated, outlet.p/9e6) "Enthalpy at saturation";
+    Temperature Tq "Saturation temperature";
+    Enthalpy hq "Enthalpy at saturation";
+  equation
+    Tq = cubic({476.887, 127.337, -27.7273, 0}, outlet.p/9e6);
+    hq = cubic(saturated, outlet.p/9e6);
   end SinglePhase;
 
   model GasTurbine "Below half load the exhaust grows hotter, and above it the flow grows"
@@ -112,16 +115,25 @@ model CombinedCycle "Start-up of a combined-cycle plant with one pressure level 
     RealOutput alpha(start = 0.5, fixed = true, min = 0, max = 1) "Fraction of the volume that is steam";
   protected
     Real x = p/6e6;
-    Real rhol = cubic({913.719, -219.824, 83.716, -19.8527}, x) "Density of the water";
-    Real rhov = cubic({0.377505, 28.7046, 0.432043, 1.30191}, x) "Density of the steam";
-    Enthalpy hl = cubic({672632, 837267, -382184, 87156.9}, x) "Enthalpy of the water";
-    Enthalpy hv = cubic({2.77663e6, 108335, -125274, 25274.6}, x) "Enthalpy of the steam";
-    Real DT = cubic({3.10178e-5, -3.04029e-5, 1.0155e-5, 0}, x) "Slope of the temperature with pressure";
-    Real Drhol = cubic({-3.66374e-5, 2.79053e-5, -9.92635e-6, 0}, x) "Slope of rhol";
-    Real Drhov = cubic({4.7841e-6, 1.44014e-7, 6.50955e-7, 0}, x) "Slope of rhov";
-    Real Del = cubic({87.9954, -103.251, 33.706, 0}, x) "Slope of the water's energy in a unit of volume";
-    Real Dev = cubic({12.5438, 0.462225, 1.19451, 0}, x) "Slope of the steam's energy in a unit of volume";
+    Real rhol "Density of the water";
+    Real rhov "Density of the steam";
+    Enthalpy hl "Enthalpy of the water";
+    Enthalpy hv "Enthalpy of the steam";
+    Real DT "Slope of the temperature with pressure";
+    Real Drhol "Slope of rhol";
+    Real Drhov "Slope of rhov";
+    Real Del "Slope of the water's energy in a unit of volume";
+    Real Dev "Slope of the steam's energy in a unit of volume";
   equation
+    rhol = cubic({913.719, -219.824, 83.716, -19.8527}, x);
+    rhov = cubic({0.377505, 28.7046, 0.432043, 1.30191}, x);
+    hl = cubic({672632, 837267, -382184, 87156.9}, x);
+    hv = cubic({2.77663e6, 108335, -125274, 25274.6}, x);
+    DT = cubic({3.10178e-5, -3.04029e-5, 1.0155e-5, 0}, x);
+    Drhol = cubic({-3.66374e-5, 2.79053e-5, -9.92635e-6, 0}, x);
+    Drhov = cubic({4.7841e-6, 1.44014e-7, 6.50955e-7, 0}, x);
+    Del = cubic({87.9954, -103.251, 33.706, 0}, x);
+    Dev = cubic({12.5438, 0.462225, 1.19451, 0}, x);
     feed.p = p;
     steam.p = p;
     steam.h = hv;

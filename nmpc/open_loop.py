@@ -64,7 +64,7 @@ class OpenLoop(ProblemController):
         final_time: Sequence[Value] | None = None,
         time_weight: float | None = None,
         smoothing: float = 0.0,
-        solver: Solver = "auto",
+        solver: Solver = "ipopt",
         tolerance: float = 1e-8,
         max_iterations: int = 200,
         guess: Mapping[str, SignalLike] | None = None,

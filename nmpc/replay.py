@@ -6,6 +6,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from cosim.arrays import Vector
 from cosim.errors import RunError
 from cosim.signals import Signal
 from nmpc.planner import Planner
@@ -18,24 +19,35 @@ _LEAST_RANGE = 1e-3  # in typical sizes; so that a state that hardly moves does 
 def input_signals(planner: Planner) -> dict[str, Signal]:
     """The solution's inputs as functions of time, within their limits."""
     curves, signals = planner.plan().curves, {}
-    for name, goal in planner.problem.inputs.items():
+    for name in planner.problem.inputs:
         times, values = _polynomials(planner, name) if name in planner.stage.free else curves[name]
-        seen = times if goal.preview else np.full(len(times), planner.now.time)
-        low = np.minimum(goal.min.sample(seen), goal.min.sample(seen, before=True))
-        high = np.maximum(goal.max.sample(seen), goal.max.sample(seen, before=True))
-        signals[name] = Signal(times, np.clip(values, low, high), linear=True)
+        signals[name] = Signal(times, _within_limits(planner, name, times, values), linear=True)
     return signals
 
 
-def _polynomials(planner: Planner, name: str) -> tuple[np.ndarray, np.ndarray]:
+def _within_limits(planner: Planner, name: str, times: Vector, values: Vector) -> Vector:
+    goal = planner.problem.inputs[name]
+    seen = times if goal.preview else np.full(len(times), planner.now.time)
+    low = np.minimum(goal.min.sample(seen), goal.min.sample(seen, before=True))
+    high = np.maximum(goal.max.sample(seen), goal.max.sample(seen, before=True))
+    return np.clip(values, low, high)
+
+
+def _polynomials(planner: Planner, name: str) -> tuple[Vector, Vector]:
     options, stage = planner.options, planner.stage
-    c, fine = collocation(options.scheme, options.points).c, np.linspace(0, 1, _PIECES + 1)
+    tableau, fine = collocation(options.scheme, options.points), np.linspace(0, 1, _PIECES + 1)
+    c = tableau.c
     points = planner.at_nodes(planner.w)[name][:, [node.weight > 0 for node in stage.nodes]].reshape(-1, len(c))
     lengths = np.repeat(options.mesh, options.elements) / options.elements
     edges = planner.now.time + np.cumsum([0, *lengths]) * planner.problem.sample_time * planner.stretch
     times = np.linspace(edges[:-1], edges[1:], _PIECES + 1, axis=1).ravel()
     if name not in stage.continuous:
-        return times, (points @ np.array([polynomial(fine) for polynomial in lagrange_basis(c)])).ravel()
+        # Between its points a polynomial can overshoot a limit. Shrinking it, unlike clipping, keeps its integral.
+        mean = (points @ tableau.b)[:, None]
+        swing = points @ np.array([polynomial(fine) for polynomial in lagrange_basis(c)]) - mean
+        allowed = _within_limits(planner, name, times, (mean + swing).ravel()).reshape(swing.shape) - mean
+        shrink = np.divide(allowed, swing, out=np.ones_like(swing), where=swing != 0).min(axis=1, keepdims=True)
+        return times, (mean + shrink.clip(0, 1) * swing).ravel()
     basis = np.array([polynomial(fine) for polynomial in lagrange_basis(np.array([0, *c]))])
     pieces = [planner.now.previous[[list(stage.inputs).index(name)]]]
     for row in points:

@@ -11,8 +11,8 @@ from cosim.arrays import Vector
 from cosim.buffered import Buffered
 
 STIFFNESS = 1e8
-_SLACK = 1e-9  # a constraint that is broken by less, or pulls the wrong way by less, stays as it is
-_ACTIVE_SET_STEPS = 5
+_ACTIVE_SET_STEPS = 25  # about what the interior-point method costs
+_TOGETHER = 2.0  # multipliers that reach zero within this multiple of the way to the first are dropped with it
 _INTERIOR_STEPS = 50
 _LEAST_GAP = 1e-11
 
@@ -26,6 +26,14 @@ class Step(NamedTuple):
     multipliers: Vector  # positive at an upper bound, negative at a lower one
 
 
+class _Data(NamedTuple):
+    G: Vector
+    λ: Vector
+    at_lower: Vector  # the multiplier that each row would have at d = 0, were it held at this bound
+    at_upper: Vector
+    equal: np.ndarray
+
+
 class BandedQP:
     """Minimise ½ dᵀH d + qᵀd + ½ Σ D_i dist²(c_i + J_i d + λ_i/D_i, [lower_i, upper_i]), with q = G − Jᵀλ.
 
@@ -35,8 +43,11 @@ class BandedQP:
     the curvature is negative. The factor is kept for as long as the matrices and the active set stay the same.
     """
 
-    def __init__(self, jacobian: ca.Sparsity, hessian: ca.Sparsity) -> None:
-        """`jacobian` is that of c, and `hessian` an upper triangle."""
+    def __init__(self, jacobian: ca.Sparsity, hessian: ca.Sparsity, slack: float) -> None:
+        """`jacobian` is that of c, and `hessian` an upper triangle.
+
+        A constraint that is broken by less than `slack`, or pulls the wrong way by less, stays as it is.
+        """
         J, H = ca.MX.sym("J", jacobian), ca.MX.sym("H", hessian)
         W, shift = ca.MX.sym("W", jacobian.size1()), ca.MX.sym("shift")
         K = ca.tril(J.T @ (ca.diag(W) @ J)) + H.T + shift * ca.DM.eye(hessian.size1())
@@ -49,7 +60,8 @@ class BandedQP:
         structure = (self.J_values, self._J_rows, np.array(jacobian.colind()))
         self._J, self._Jt = csc_array(structure, jacobian.shape), csr_array(structure, jacobian.shape[::-1])
         self._J.data = self._Jt.data = self.J_values
-        self._D = np.ones(jacobian.size1())
+        self._slack = slack
+        self._D = self._margin = np.ones(jacobian.size1())
         self._factored = b""  # the active set that the factor belongs to
         self.factorisations = 0
 
@@ -57,49 +69,51 @@ class BandedQP:
         """Take new `J_values` and `H_values`, with `shift` added to the diagonal of H."""
         self._shift[0], self._factored = shift, b""
         self._D = STIFFNESS / np.maximum(np.bincount(self._J_rows, self.J_values**2, len(self._D)), 1e-8)
+        self._margin = self._slack * self._D
 
     def solve(self, G: Vector, c: Vector, lower: Vector, upper: Vector, λ: Vector, *, persist: bool) -> Step | None:
-        """None if the active set of λ is too far off, unless an interior-point method is to `persist`."""
-        D, equal = self._D, lower == upper
-        # The multiplier that each row would have at d = 0, were it held at that bound.
-        at_lower, at_upper = D * (c - lower) + λ, D * (c - upper) + λ
-        above = ((λ > 0) & (upper < np.inf)) | (at_upper > _SLACK * D) | equal
-        below = (((λ < 0) & (lower > -np.inf)) | (at_lower < -_SLACK * D)) & ~above
-        step = self._active_set(G, λ, at_lower, at_upper, equal, above, below, _ACTIVE_SET_STEPS if persist else 1)
-        if step or not persist or not (step := self._interior(G, λ, at_lower, at_upper, equal)):
+        """Unless it is to `persist`, it gives up with None as soon as the active set of λ proves wrong."""
+        D = self._D
+        data = _Data(G, λ, D * (c - lower) + λ, D * (c - upper) + λ, lower == upper)
+        usable = np.where(λ > 0, upper < np.inf, lower > -np.inf)
+        step = self._active_set(data, λ * usable, _ACTIVE_SET_STEPS if persist and λ.any() else 1)
+        if step or not persist or not (step := self._interior(*data)):
             return step
-        above, below = (step.multipliers > 0) | equal, (step.multipliers < 0) & ~equal
         try:
-            return self._active_set(G, λ, at_lower, at_upper, equal, above, below, 2) or step
+            return self._active_set(data, step.multipliers, 3) or step
         except Indefinite:
             return step
 
-    def _active_set(
-        self,
-        G: Vector,
-        λ: Vector,
-        at_lower: Vector,
-        at_upper: Vector,
-        equal: np.ndarray,
-        above: np.ndarray,
-        below: np.ndarray,
-        steps: int,
-    ) -> Step | None:
-        """Add all broken constraints and drop all that pull, until none is left. That is quick, but it can cycle."""
-        margin = _SLACK * self._D
+    def _active_set(self, data: _Data, guess: Vector, steps: int) -> Step | None:
+        """A dual method after Lawson and Hanson, from the multipliers `guess`, that changes many rows at a time.
+
+        If all multipliers have the right sign, every broken constraint is added. If not, the multipliers move towards
+        the new ones until the first reach zero, and those rows are dropped.
+        """
+        G, λ, at_lower, at_upper, equal = data
+        side, held = np.where(equal, 1.0, np.sign(guess)), np.abs(guess)
         for _ in range(steps):
-            active = above | below
+            active = side != 0
             if (key := active.tobytes()) != self._factored:
                 self._factor(self._D * active)
                 self._factored = key
-            y = np.where(above, at_upper, np.where(below, at_lower, 0.0))
+            y = np.where(active, np.where(side > 0, at_upper, at_lower), 0.0)
             d = self._substitute(self._Jt @ (λ - y) - G)
             pull = self._D * (self._J @ d)
-            now_above = (at_upper + pull > np.where(above, -_SLACK, margin)) | equal
-            now_below = (at_lower + pull < np.where(below, _SLACK, -margin)) & ~now_above
-            if now_above.tobytes() == above.tobytes() and now_below.tobytes() == below.tobytes():
-                return Step(d, y + active * pull)
-            above, below = now_above, now_below
+            y += active * pull
+            pushing = side * y
+            if len(wrong := ((pushing < -self._slack) & ~equal).nonzero()[0]):
+                reach = held[wrong] / (held[wrong] - pushing[wrong])
+                first = reach.min()
+                held = np.maximum(held + first * (pushing - held), 0.0)
+                dropped = wrong[reach <= _TOGETHER * first]
+                side[dropped] = held[dropped] = 0.0
+                continue
+            above, below = at_upper + pull > self._margin, at_lower + pull < -self._margin
+            if not len(broken := ((above | below) & ~active).nonzero()[0]):
+                return Step(d, y)
+            held = np.maximum(pushing, 0.0)
+            side[broken] = np.where(above[broken], 1.0, -1.0)
         return None
 
     def _interior(self, G: Vector, λ: Vector, at_lower: Vector, at_upper: Vector, equal: np.ndarray) -> Step | None:

@@ -41,7 +41,7 @@ class SQP:
         functions = [program.hessian] if program.symbolic and options.hessian == "exact" else []
         hessians = [function(*arguments) for function in [*functions, program.gauss_newton]]
         sparsity = hessians[0].sparsity() + hessians[-1].sparsity()
-        self._qp = qp = BandedQP(J.sparsity(), sparsity)
+        self._qp = qp = BandedQP(J.sparsity(), sparsity, options.tolerance / 100)
         inputs = self._residuals.inputs
         self._jacobian = Buffered(ca.Function("jacobian", [w, p, λ], [J]), inputs, [qp.J_values])
         self._hessians = [
@@ -60,6 +60,7 @@ class SQP:
         if not self._evaluate(w, λ):
             return Status.NUMERICAL_ERROR, 0
         last = 0.0  # the size of the last step, if it was taken whole
+        change: Vector | float = 0.0
         for iteration in range(1, self._options.max_iterations + 1):
             step = self._step(_KEEP_MATRICES * last)
             if step is None:
@@ -67,12 +68,15 @@ class SQP:
             d, multipliers, size = step
             # The error after a step is about the step times the rate at which they shrink.
             error = size * max(1.0, self._shift) * (min(1.0, 10 * size / last) if last else 1.0)
-            pulled = np.abs(multipliers - self._λ).max() / STIFFNESS  # about what the QP's constraints were missed by
-            if error < tolerance and pulled < tolerance:
+            before, change = change, multipliers - self._λ
+            missed = np.abs(change).max() / STIFFNESS  # about how far the step is from the QP's constraints
+            if error < tolerance and missed < tolerance:
                 np.clip(self._w + d, lower[: self._n], upper[: self._n], out=w)
                 λ[:] = multipliers
                 return Status.SOLVED, iteration
-            if pulled > 1e-2:
+            if missed > tolerance and np.abs(change - before).max() < 0.05 * missed * STIFFNESS:
+                multipliers = self._leap(multipliers, change)
+            if missed > 1e-2 or np.abs(multipliers).max() > 10 * STIFFNESS:
                 return Status.INFEASIBLE, iteration
             if not (length := self._search(d, multipliers, size)):
                 return Status.NUMERICAL_ERROR, iteration
@@ -81,6 +85,14 @@ class SQP:
             if perf_counter() > deadline:
                 return Status.DEADLINE, iteration
         return Status.ITERATION_LIMIT, iteration
+
+    def _leap(self, multipliers: Vector, change: Vector) -> Vector:
+        """While active constraints contradict each other, the multipliers make the same change at each iteration.
+
+        That ends when the first of them reaches zero, so go there at once. If none does, the QP is infeasible.
+        """
+        fading = (multipliers * change < 0) & (self._numbers.lower < self._numbers.upper)
+        return multipliers + change * np.min(-multipliers[fading] / change[fading], initial=STIFFNESS)
 
     def _evaluate(self, w: Vector, λ: Vector) -> bool:
         np.minimum(np.maximum(w, self._numbers.lower[: self._n]), self._numbers.upper[: self._n], out=self._w)
