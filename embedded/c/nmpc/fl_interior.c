@@ -8,7 +8,8 @@
  * a change of it, so only these four numbers are carried from one iteration to the next. */
 #include "fl_structure.h"
 
-#define MOST_ITERATIONS 80
+#define MOST_ITERATIONS 50
+#define PATIENCE 12
 #define TO_BOUNDARY ((fl_real)0.995)
 #define POLISH_ATTEMPTS 8
 /* Relative to the typical size of the cost's derivatives, the barriers at which: */
@@ -150,7 +151,7 @@ static void identify(fl_solver *s)
     }
     EACH_SIDE(one) {
         fl_limit *limit = &s->limit[it->r];
-        const fl_real even = s->typical / (s->size[it->r] * s->size[it->r]);
+        const fl_real even = s->steepest / (s->size[it->r] * s->size[it->r]);
         const fl_pack force = fl_where(it->on, OF(force), FL_ZERO);
         const fl_mask binds = (force > even * OF(room)) & (force > fl_pack_abs(limit->multiplier.batch[it->b]));
         const fl_mask gives_way = it->on & (OF(reserve) < even * OF(excess)) & (OF(reserve) < force);
@@ -160,32 +161,42 @@ static void identify(fl_solver *s)
     }
 }
 
-fl_qp_outcome fl_interior_point(fl_solver *s)
+/* One step of predictor and corrector with fresh factors. Returns its length, and updates the mean barrier. */
+static fl_real iterate(fl_solver *s, fl_real *barrier)
 {
-    fl_real unmet = 1, polish_at = IDENTIFIED * s->typical; /* `unmet` is what is left of the first residuals */
+    fl_quadratic_solve(s);
+    const progress predicted = measure(s, 0, 1);
+    const fl_real reach = predicted.length;
+    const fl_real ratio = fl_min(1, 1 - reach + reach * reach * predicted.crossed / predicted.barrier);
+    const fl_real aim = predicted.barrier * fl_max(ratio * ratio * ratio, (fl_real)1e-4);
+    if (reach < (fl_real)0.1) /* the second-order term of so short a step would mislead */
+        forget_corrections(s);
+    set_springs(s, aim);
+    fl_quadratic_solve(s);
+    const fl_real length = TO_BOUNDARY * measure(s, aim, 0).length;
+    advance(s, aim, length);
+    *barrier = (1 - length) * predicted.barrier + length * aim;
+    return length;
+}
+
+/* Gives up if the first residuals have not gone after `patience` iterations. */
+static fl_qp_outcome follow_path(fl_solver *s, fl_real barrier, int patience)
+{
+    fl_real unmet = 1, polish_at = IDENTIFIED * fl_max(s->typical, barrier); /* `unmet` is what is left of them */
     side one;
     EACH_SIDE(one)
-        start_side(s, &one, fl_sqrt(s->typical * fl_max(s->typical, s->dearest)) / 100);
-    for (int iteration = 0; iteration < MOST_ITERATIONS; iteration++) {
+        start_side(s, &one, barrier);
+    for (int iteration = 0; iteration < (unmet > (fl_real)0.01 ? patience : MOST_ITERATIONS); iteration++) {
         set_springs(s, 0);
         if (!fl_quadratic_factor(s))
             return FL_QP_NOT_CONVEX;
-        fl_quadratic_solve(s);
-        const progress predicted = measure(s, 0, 1);
-        const fl_real reach = predicted.length;
-        const fl_real ratio = fl_min(1, 1 - reach + reach * reach * predicted.crossed / predicted.barrier);
-        const fl_real aim = predicted.barrier * fl_max(ratio * ratio * ratio, (fl_real)1e-4);
-        if (reach < (fl_real)0.1) /* the second-order term of so short a step would mislead */
-            forget_corrections(s);
-        set_springs(s, aim);
-        fl_quadratic_solve(s);
-        const fl_real longest = measure(s, aim, 0).length, length = longest < 1 ? TO_BOUNDARY * longest : TO_BOUNDARY;
-        advance(s, aim, length);
-        unmet *= 1 - length;
-        const fl_real barrier = (1 - length) * predicted.barrier + length * aim;
+        unmet *= 1 - iterate(s, &barrier);
+#ifdef FL_TRACE2
+        FL_TRACE2;
+#endif
         if (!fl_is_finite(barrier))
             break;
-        if (barrier <= VANISHED * s->typical && unmet <= s->tolerance) {
+        if (barrier <= VANISHED * s->steepest && unmet <= s->tolerance) {
             identify(s);
             return FL_QP_SOLVED;
         }
@@ -198,4 +209,13 @@ fl_qp_outcome fl_interior_point(fl_solver *s)
     }
     identify(s);
     return FL_QP_UNSETTLED;
+}
+
+/* The barrier must start near the largest product of a multiplier and a violation, or the steps stay short. That is
+ * guessed from the cost first, and then from the price of a hard limit. */
+fl_qp_outcome fl_interior_point(fl_solver *s)
+{
+    const fl_real price = fl_max(s->typical, s->dearest);
+    const fl_qp_outcome outcome = follow_path(s, price, PATIENCE);
+    return outcome == FL_QP_UNSETTLED ? follow_path(s, FL_HARD_PRICE * price / 100, MOST_ITERATIONS) : outcome;
 }

@@ -6,7 +6,6 @@
 
 /* Relative to the typical size of the cost's derivatives: */
 #define EASE ((fl_real)(FL_SINGLE ? 1e-4 : 1e-9))      /* how soft a rigid bound is, so that rounding stays small */
-#define HARD_PRICE ((fl_real)(FL_SINGLE ? 1e3 : 1e5))  /* when a hard limit gives way */
 #define ACTUATOR_PRICE ((fl_real)(FL_SINGLE ? 1e6 : 1e9)) /* an input's own limits hold out longer still */
 
 #define TILE (FL_VARIABLES < 4 ? FL_VARIABLES : FL_LANES == 8 ? 4 : 3)
@@ -120,17 +119,22 @@ static void pull_back(fl_solver *s, const fl_track *pull, fl_track *out)
     }
 }
 
-static fl_real typical_derivative(fl_solver *s)
+static fl_real largest_slope(fl_solver *s)
 {
     fl_pack largest = FL_ZERO;
-    if (FL_MINIMIZED >= 0)
-        pull_back(s, s->slope, s->variable);
+    pull_back(s, s->slope, s->variable);
+    for (int c = 0; c < FL_VARIABLES; c++)
+        for (int b = 0; b < FL_BATCHES; b++)
+            largest = fl_pack_max(fl_pack_abs(s->variable[c].batch[b]), largest);
+    return fl_largest(largest);
+}
+
+static fl_real largest_curvature(const fl_solver *s)
+{
+    fl_pack largest = FL_ZERO;
     for (int b = 0; b < FL_BATCHES; b++) {
-        for (int c = 0; c < FL_VARIABLES; c++) {
+        for (int c = 0; c < FL_VARIABLES; c++)
             largest = fl_pack_max(fl_pack_abs(s->hessian[b][c][c]), largest);
-            if (FL_MINIMIZED >= 0)
-                largest = fl_pack_max(fl_pack_abs(s->variable[c].batch[b]), largest);
-        }
         for (int i = 0; i < FL_INPUTS; i++)
             largest = fl_pack_max(s->weight[FL_MOVES + i].batch[b], largest);
     }
@@ -156,12 +160,13 @@ static void size_limits(fl_solver *s)
         s->dearest = fl_max(fl_largest(price) * s->size[r], s->dearest);
     }
     if (s->typical == 0)
-        s->typical = s->dearest > 0 ? s->dearest / HARD_PRICE : 1;
+        s->typical = s->dearest > 0 ? s->dearest / FL_HARD_PRICE : 1;
+    s->steepest = fl_max(s->steepest, s->typical);
     for (int n = 0; n < s->lives; n++) {
         const int r = s->live[n];
-        const fl_real price = fl_limits[r].firmness == FL_ACTUATOR ? ACTUATOR_PRICE : HARD_PRICE;
+        const fl_real price = fl_limits[r].firmness == FL_ACTUATOR ? ACTUATOR_PRICE : FL_HARD_PRICE;
         s->cap[r] = price * fl_max(s->typical, s->dearest) / s->size[r];
-        s->ease[r] = EASE * s->size[r] * s->size[r] / s->typical;
+        s->ease[r] = EASE * s->size[r] * s->size[r] / s->steepest;
     }
 }
 
@@ -171,18 +176,23 @@ void fl_quadratic_build(fl_solver *s)
     products list;
     list.left.count = 0;
     differentiate_cost(s);
-    if (s->curved)
-        fl_evaluate_curvature(s);
     for (int b = 0; b < FL_BATCHES; b++) {
         memset(s->hessian[b], 0, sizeof s->hessian[b]);
         for (int q = 0; q < FL_MOVES; q++)
             if (fl_nonzero(s->weight[q].batch[b]))
                 add_spring(s, s->hessian[b], &list, b, q, s->weight[q].batch[b]);
-        for (int point = 0; FL_CURVATURE_ENTRIES && s->curved && point < FL_POINTS; point++)
-            add_curvature(s, &list, b, point);
         flush_products(s->hessian[b], &list);
     }
-    s->typical = typical_derivative(s);
+    s->typical = s->steepest = fl_max(largest_curvature(s), FL_MINIMIZED >= 0 ? largest_slope(s) : 0);
+    if (FL_CURVATURE_ENTRIES && s->curved) {
+        fl_evaluate_curvature(s);
+        for (int b = 0; b < FL_BATCHES; b++) {
+            for (int point = 0; point < FL_POINTS; point++)
+                add_curvature(s, &list, b, point);
+            flush_products(s->hessian[b], &list);
+        }
+        s->steepest = largest_curvature(s);
+    }
     size_limits(s);
 }
 

@@ -57,6 +57,9 @@ typedef struct {
     fl_track target, weight;
 } fl_term;
 
+/* A hard limit gives way at this price, relative to the typical size of the cost's derivatives. */
+#define FL_HARD_PRICE ((fl_real)(FL_SINGLE ? 1e3 : 1e5))
+
 /* One side of a limit in the interior-point method. */
 typedef struct {
     fl_track room, force;     /* the distance from the bound, and its multiplier */
@@ -68,6 +71,7 @@ typedef struct {
 typedef struct {
     fl_track lower, upper, price;
     fl_track multiplier;       /* positive at the upper bound */
+    fl_track penalty;          /* what the line search charges for breaking it */
     fl_track side;             /* 0 within the bounds, 1 on the upper one, 2 beyond it; negative for the lower one */
     fl_track force, stiffness; /* a linear-quadratic problem takes the multiplier as force + stiffness * step */
     fl_barrier barrier[2];     /* lower, upper */
@@ -93,6 +97,7 @@ typedef struct {
     fl_track value[FL_QUANTITIES], step[FL_QUANTITIES];
     fl_track start[FL_AT_LEAST_ONE(FL_STARTS)];
     fl_track multiplier[FL_POINTS][FL_UNKNOWNS]; /* of the integrator's equations */
+    fl_track penalty[FL_POINTS][FL_UNKNOWNS];    /* what the line search charges for their residuals */
     fl_track dual[FL_POINTS][FL_RESULTS];        /* the weight of each result of the model in the Lagrangian */
 
     /* The model at the iterate. */
@@ -123,6 +128,7 @@ typedef struct {
     fl_real first[FL_VARIABLES]; /* the start of the horizon, then the inputs before it */
     fl_real tolerance;
     fl_real typical;             /* the size of the cost's derivatives, to which thresholds relate */
+    fl_real steepest;            /* the same, with the model's curvature */
     fl_real dearest;             /* the highest price of a soft limit, for a step of the variables by 1 */
     fl_real size[FL_LIMITS];     /* how far such a step moves the quantity of each limit */
     fl_real damping;             /* what is added to the Hessian of each input */

@@ -10,6 +10,8 @@
 
 #define ATTEMPTS 14                       /* of the active-set method from a warm start */
 #define SUFFICIENT ((fl_real)1e-2)        /* the share of the predicted decrease that a step must realise */
+#define MARGIN ((fl_real)1.5)              /* of a penalty over its multiplier */
+#define BOLD_ITERATIONS 10                /* after these, penalties no longer fall, which rules out cycles */
 #define SHORTEST ((fl_real)1e-4)          /* a line search gives up below this length */
 #define FIRST_LEEWAY ((fl_real)1)         /* residuals up to which the Lagrangian may judge a step */
 #define LEEWAY_SHRINKS ((fl_real)0.7)     /* each time that it overrules the penalty */
@@ -17,6 +19,11 @@
 #define LEAST_DAMPING ((fl_real)(FL_SINGLE ? 1e-7 : 1e-12))
 #define FIRST_DAMPING ((fl_real)1e-5)
 #define MOST_DAMPING ((fl_real)1e8)
+
+#define EACH_EQUATION(point, i, b)                                                                                     \
+    for (int point = 0; point < FL_POINTS; point++)                                                                    \
+        for (int i = 0; i < FL_UNKNOWNS; i++)                                                                          \
+            for (int b = 0; b < FL_BATCHES; b++)
 
 /* Two measures of an iterate, for the multipliers of the last programme.
  *
@@ -33,6 +40,7 @@ typedef struct {
     merit change;
     fl_real size;       /* of the largest step, relative to its quantity */
     fl_real correction; /* of the largest step that the integrator's equations alone ask for */
+    fl_real curvature;  /* of the Lagrangian along the step, per square of the inputs' steps */
     fl_real broken, left; /* by how much hard limits are broken in all, before and after */
 } promise;
 
@@ -47,28 +55,44 @@ FL_KERNEL fl_pack limit_penalty(const fl_solver *s, int r, int b, fl_pack value)
     const fl_pack excess = violation(limit, b, value);
     if (fl_limits[r].firmness == FL_QUADRATIC)
         return limit->price.batch[b] / 2 * excess * excess;
-    return fl_pack_min(2 * fl_pack_abs(limit->multiplier.batch[b]), fl_cap(s, r, b)) * excess;
+    return limit->penalty.batch[b] * excess;
+}
+
+/* Prices each violation above its multiplier, and at no less than `memory` times its last price. Returns the sum of
+ * the multipliers of the integrator's equations. */
+static fl_real set_penalties(fl_solver *s, fl_real memory)
+{
+    fl_pack sum = FL_ZERO;
+    EACH_EQUATION(point, i, b)
+        sum += fl_pack_abs(s->multiplier[point][i].batch[b]) / s->per_residual[point][i].batch[b];
+    /* An equation whose multiplier happens to vanish must still count. */
+    const fl_real least = fl_sum(sum) / (20 * FL_STAGES * FL_POINTS * FL_UNKNOWNS) + FIRST_DAMPING * s->typical;
+    EACH_EQUATION(point, i, b) {
+        const fl_pack needed = MARGIN * fl_pack_abs(s->multiplier[point][i].batch[b]) +
+                               least * s->per_residual[point][i].batch[b];
+        s->penalty[point][i].batch[b] = fl_pack_max(memory * s->penalty[point][i].batch[b], needed);
+    }
+    for (int n = 0; n < s->lives; n++)
+        for (int b = 0; b < FL_BATCHES; b++) {
+            fl_limit *limit = &s->limit[s->live[n]];
+            const fl_pack needed = MARGIN * fl_pack_abs(limit->multiplier.batch[b]);
+            const fl_pack wanted = fl_pack_max(memory * limit->penalty.batch[b], needed);
+            limit->penalty.batch[b] = fl_pack_min(wanted, fl_cap(s, s->live[n], b));
+        }
+    return fl_sum(sum);
 }
 
 /* The measures of the integrator's residuals alone. */
 static merit weigh_residuals(const fl_solver *s)
 {
-    fl_pack penalty = FL_ZERO, lagrangian = FL_ZERO, sum = FL_ZERO, largest = FL_ZERO, prices = FL_ZERO;
-    for (int point = 0; point < FL_POINTS; point++)
-        for (int i = 0; i < FL_UNKNOWNS; i++)
-            for (int b = 0; b < FL_BATCHES; b++) {
-                const fl_pack residual = s->residual[point][i].batch[b], multiplier = s->multiplier[point][i].batch[b];
-                const fl_pack per_residual = s->per_residual[point][i].batch[b];
-                lagrangian += multiplier * residual;
-                penalty += fl_pack_abs(multiplier * residual);
-                prices += fl_pack_abs(multiplier) / per_residual;
-                sum += fl_pack_abs(residual) * per_residual;
-                largest = fl_pack_max(fl_pack_abs(residual) * per_residual, largest);
-            }
-    /* An equation whose multiplier happens to vanish must still count. */
-    const fl_real floor = fl_sum(prices) / (20 * FL_STAGES * FL_POINTS * FL_UNKNOWNS) + FIRST_DAMPING * s->typical;
-    return (merit){(fl_real)1.5 * fl_sum(penalty) + floor * fl_sum(sum), fl_sum(lagrangian), fl_largest(largest),
-                   FL_EPSILON * fl_sum(prices)};
+    fl_pack penalty = FL_ZERO, lagrangian = FL_ZERO, largest = FL_ZERO;
+    EACH_EQUATION(point, i, b) {
+        const fl_pack residual = s->residual[point][i].batch[b];
+        lagrangian += s->multiplier[point][i].batch[b] * residual;
+        penalty += s->penalty[point][i].batch[b] * fl_pack_abs(residual);
+        largest = fl_pack_max(s->per_residual[point][i].batch[b] * fl_pack_abs(residual), largest);
+    }
+    return (merit){fl_sum(penalty), fl_sum(lagrangian), fl_largest(largest), 0};
 }
 
 static merit weigh(const fl_solver *s, merit residuals)
@@ -102,8 +126,10 @@ static merit weigh(const fl_solver *s, merit residuals)
 static promise read_promise(const fl_solver *s, merit residuals)
 {
     fl_pack cost = FL_ZERO, penalty = FL_ZERO, lagrangian = FL_ZERO, size = FL_ZERO, correction = FL_ZERO;
-    fl_pack broken = FL_ZERO, left = FL_ZERO;
+    fl_pack broken = FL_ZERO, left = FL_ZERO, squares = FL_ZERO;
     for (int b = 0; b < FL_BATCHES; b++) {
+        for (int i = 0; i < FL_INPUTS; i++)
+            squares += s->step[FL_INPUT(i)].batch[b] * s->step[FL_INPUT(i)].batch[b];
         for (int q = 0; q < FL_QUANTITIES; q++) {
             const fl_pack scale = 1 / fl_pack_max(FL_ONE, fl_pack_abs(s->value[q].batch[b]));
             cost += s->slope[q].batch[b] * s->step[q].batch[b];
@@ -124,7 +150,8 @@ static promise read_promise(const fl_solver *s, merit residuals)
     }
     const merit change = {fl_sum(cost + penalty) - residuals.penalty, fl_sum(cost + lagrangian) - residuals.lagrangian,
                           0, 0};
-    return (promise){change, fl_largest(size), fl_largest(correction), fl_sum(broken), fl_sum(left)};
+    const fl_real curvature = fl_abs(change.lagrangian) / (fl_sum(squares) + s->tolerance * s->tolerance);
+    return (promise){change, fl_largest(size), fl_largest(correction), curvature, fl_sum(broken), fl_sum(left)};
 }
 
 static void take_step(fl_solver *s, fl_real length)
@@ -201,7 +228,11 @@ fl_status fl_sqp(fl_solver *s)
         fl_linearise(s);
         const fl_qp_outcome outcome = solve_programme(s, &damping, ATTEMPTS);
         fl_quadratic_multipliers(s);
-        const merit residuals = weigh_residuals(s), now = weigh(s, residuals);
+        const int bold = s->iterations <= BOLD_ITERATIONS;
+        const fl_real multipliers = set_penalties(s, bold ? 0 : 1);
+        merit residuals = weigh_residuals(s);
+        residuals.rounding = FL_EPSILON * multipliers;
+        const merit now = weigh(s, residuals);
         const promise next = read_promise(s, residuals);
 #ifdef FL_TRACE
         FL_TRACE;
@@ -222,9 +253,9 @@ fl_status fl_sqp(fl_solver *s)
         }
         const fl_real length = search(s, now, next.change, &leeway);
         if (length == 1)
-            damping = fl_max(damping / 10, LEAST_DAMPING);
-        else if (length < (fl_real)0.1)
-            damping = fl_max(10 * damping, FIRST_DAMPING);
+            damping = fl_max(damping / (bold || FL_MINIMIZED >= 0 ? 10 : 3), LEAST_DAMPING);
+        else if (length < (fl_real)0.1 || !bold) /* as much as would have made the step that short */
+            damping = fl_max(2 * damping, damping + (1 / fl_max(length, (fl_real)0.05) - 1) * next.curvature / s->typical);
         if (damping > MOST_DAMPING)
             return left > 0 ? FL_INFEASIBLE : FL_NUMERICAL_ERROR;
         s->curved = FL_CURVATURE_ENTRIES && (length == 1 || FL_MINIMIZED >= 0);
