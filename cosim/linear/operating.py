@@ -20,10 +20,11 @@ def operating_model(
     *,
     free: Collection[str] | None = None,
     parameters: Sequence[str] = (),
+    warn: bool = True,
 ) -> StateSpace:
     """`model` linearised at the steady state that has the values in `operating_point`, found as `trim` does.
 
-    With no `operating_point` it is linearised at its start under `inputs`, and a start that is not steady is reported.
+    With no `operating_point` it is linearised at its start under `inputs`, with a warning if that is not steady.
     """
     with within("operating_point"):
         if isinstance(model, LinearModel):
@@ -35,7 +36,7 @@ def operating_model(
     point = point or model.start_point(inputs)
     with within("operating_point"):
         system = tangent.state_space(point)
-    if operating_point is None and (faults := unsteady(tangent, point)):
+    if warn and operating_point is None and (faults := unsteady(tangent, point)):
         under = ", ".join(f"{name} = {system.origin[name]:g}" for name in model.inputs[:8])
         warnings.warn(
             f"The operating point is not steady: at the start of {model.name}{', with ' if under else ''}{under}, "

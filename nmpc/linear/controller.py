@@ -58,8 +58,8 @@ class LinearMPC(ProblemController):
         self._outputs = tuple(dict.fromkeys([*problem.outputs, *([problem.minimize] if problem.minimize else [])]))
         self.reads = (*problem.model.states, *problem.disturbances)
         self.optional_reads = tuple(name for name in self._outputs if name not in (*self.reads, *self.inputs))
-        self.design = self._design_for(self._form_for(problem), problem, 0.0)
         self._follower = Follower(problem, self._outputs) if relinearize else None
+        self.design = self._design_for(self._form_for(problem), problem, 0.0)
         self._engine = Engine(self.design.law)
         self.initial = dict(zip(self.inputs, self._engine.u.tolist(), strict=True))
         self._first_design = self.design
@@ -162,8 +162,8 @@ class LinearMPC(ProblemController):
         return self._design_for(present.form, problem, 0.0)
 
     def _form_for(self, problem: Problem) -> VelocityForm:
-        inputs = first_inputs(problem)
-        system = operating_model(problem.model, self._outputs, inputs, self._operating_point, free=problem.inputs)
+        inputs, point = first_inputs(problem), self._operating_point
+        system = operating_model(problem.model, self._outputs, inputs, point, free=inputs, warn=not self._follower)
         return velocity_form(system.delayed(self._dead_time), problem, self._order)
 
     def _design_for(self, form: VelocityForm, problem: Problem, time: float) -> Design:

@@ -14,6 +14,7 @@ from nmpc.linear.law import Law
 NAME = "DAQP"
 _TOLERANCE = 1e-9  # on a row of unit length
 _PROXIMAL_STEPS = 50
+_CEILINGS = (1e10, 1e8, 1e5)  # on the prices, where the cost itself is of order 1
 _STATUS = {1: Status.SOLVED, -1: Status.INFEASIBLE, -4: Status.ITERATION_LIMIT}
 
 
@@ -46,14 +47,19 @@ class SoftQP:
                 linear += list(price * units * (norm == "l1"))
                 quadratic += list(price * units**2 * (norm != "l1"))
         self._lengths, self._rows = lengths, law.rows / lengths[:, None]
-        self._linear = np.array(linear)
-        # DAQP needs curvature, so an l1 slack is drawn weakly to its last value until it stands still.
-        self._proximal = np.where(self._linear > 0, np.maximum(1e-4, 1e-7 * self._linear), 0)
-        self._roots = np.sqrt(2 * np.array(quadratic) + self._proximal)
+        self._prices = np.array([linear, quadratic])
 
     def solve(self, gradient: Vector, lower: Vector, upper: Vector) -> Answer:
-        """Soft rows join the problem only once they are broken, so that it stays small under a long horizon."""
+        """A price so high that rounding would hide the rest of the cost is lowered, and again if the solver fails."""
         lower, upper = lower / self._lengths, upper / self._lengths
+        for ceiling in _CEILINGS:
+            answer = self._solve_priced(np.minimum(self._prices, ceiling), gradient, lower, upper)
+            if answer.status == Status.SOLVED or self._prices.max(initial=0) <= _CEILINGS[-1]:
+                break
+        return answer
+
+    def _solve_priced(self, prices: Matrix, gradient: Vector, lower: Vector, upper: Vector) -> Answer:
+        """Soft rows join the problem only once they are broken, so that it stays small under a long horizon."""
         answer, chosen = Answer(-gradient, Status.SOLVED, 0), np.zeros(len(lower), dtype=bool)
         while answer.status == Status.SOLVED:
             values = self._rows @ answer.w
@@ -61,13 +67,18 @@ class SoftQP:
             if not (broken & ~chosen).any():
                 break
             chosen |= broken | (self._slack < 0)
-            answer = self._solve_rows(chosen, gradient, lower, upper)
+            answer = self._solve_rows(chosen, prices, gradient, lower, upper)
         return answer
 
-    def _solve_rows(self, chosen: NDArray[np.bool_], gradient: Vector, lower: Vector, upper: Vector) -> Answer:
+    def _solve_rows(
+        self, chosen: NDArray[np.bool_], prices: Matrix, gradient: Vector, lower: Vector, upper: Vector
+    ) -> Answer:
         soft = chosen & (self._slack >= 0)
         slacks, n = np.unique(self._slack[soft]), len(gradient)
-        roots, proximal = self._roots[slacks], self._proximal[slacks]
+        linear, quadratic = prices[:, slacks]
+        # DAQP needs curvature, so an l1 slack is drawn weakly to its last value until it stands still.
+        proximal = np.where(linear > 0, np.maximum(1e-4, 1e-7 * linear), 0)
+        roots = np.sqrt(2 * quadratic + proximal)
         give = (self._slack[:, None] == slacks) / roots  # the variables are roots ∘ s, so that the Hessian stays I
         hard, below, above = chosen & ~soft, soft & np.isfinite(lower), soft & np.isfinite(upper)
         A = np.vstack(
@@ -78,8 +89,8 @@ class SoftQP:
         least = np.concatenate([np.full(n, -np.inf), np.where(proximal > 0, 0, -np.inf)])
         s = np.zeros(len(slacks))
         for _ in range(_PROXIMAL_STEPS):
-            linear = np.concatenate([gradient, (self._linear[slacks] - proximal * s) / roots])
-            x, status, active = _daqp(linear, A, low, high, least)
+            slopes = np.concatenate([gradient, (linear - proximal * s) / roots])
+            x, status, active = _daqp(slopes, A, low, high, least)
             before, s = s, x[n:] / roots
             if status != Status.SOLVED or np.abs(proximal * (s - before)).max(initial=0) < _TOLERANCE:
                 break

@@ -124,6 +124,13 @@ def test_a_hard_limit_that_cannot_be_kept_gives_the_best_input_and_says_why():
     assert "controller.outputs.x1.soft" in decision.message
 
 
+@pytest.mark.parametrize("norm", ["l1", "l2", "peak"])
+@pytest.mark.parametrize("price", [1e6, 1e15, 1e30])
+def test_a_soft_limit_gives_way_at_any_price(norm, price):
+    problem = lag_problem(Input(min=-1, max=1, move_weight=1), setpoint=9, max=2, soft=price, soft_norm=norm)
+    assert LinearMPC(problem).step(0, {"x1": 5})[:2] == ([pytest.approx(-1)], Status.SOLVED)
+
+
 def test_a_plant_that_is_past_a_hard_limit_by_rounding_is_no_failure():
     controller = LinearMPC(lag_problem(Input(min=1, initial=1, move_weight=1), setpoint=2, max=1))
     assert controller.step(0, {"x1": 1 + 1e-7})[:2] == ([pytest.approx(1)], Status.SOLVED)
