@@ -167,10 +167,11 @@ class NMPC(ProblemController):
             return np.array(list(safe.values())), "Applied the fall-back inputs."
         if self.fallback == "plan":
             planned = self._planned(time)
-            # One infeasible sample may be a wild reading. If it lasts, the old plan has been overtaken by events.
-            if verdict.planner and (planned is None or (before and before.status == Status.INFEASIBLE)):
+            # One failure may be a wild reading. If it lasts, the old plan has been overtaken by events.
+            if verdict.planner and (planned is None or (before and before.status == verdict.status)):
                 self._good = time, verdict.planner, verdict.planner.w
-                return verdict.planner.inputs(verdict.planner.w, 0), "Applied the plan that breaks the limits least."
+                best = "breaks the limits least" if verdict.status == Status.INFEASIBLE else "it had reached"
+                return verdict.planner.inputs(verdict.planner.w, 0), f"Applied the plan that {best}."
             if planned is not None:
                 return planned, "Applied the last good plan."
         return self._previous, "Held the inputs."

@@ -3,13 +3,14 @@
 import contextlib
 import functools
 import math
+import warnings
 from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
 
 from cosim.arrays import Vector
-from cosim.errors import InputError, RunError, within
+from cosim.errors import FmuloopWarning, InputError, RunError, within
 from cosim.integration import Integrator
 from cosim.protocols import Status, bias
 from cosim.signals import Signal, SignalLike, as_signal
@@ -22,11 +23,14 @@ from nmpc.scaling import start_point
 from nmpc.transcription.equations import Equations
 from nmpc.transcription.numbers import Situation
 
+_NEARLY_FEASIBLE = 1e-2  # in typical sizes; an unfinished plan that is closer is better than none
+_SMOOTHING = (1e-3, 1e-2)  # tried in turn when the solver cannot settle on a corner
+
 
 class Verdict(NamedTuple):
     status: Status
     iterations: int
-    planner: Planner | None  # holds the solution, or else the plan that breaks the limits least, if one was found
+    planner: Planner | None  # holds the solution, or after a failure the best plan that was found, if any
     cause: str = ""
     advice: str = ""
 
@@ -41,8 +45,7 @@ class Optimiser:
             with within(f"guess.{name}"):
                 self.guess[name] = as_signal(spec, problem.model.variables.find(name, Role.STATE, Role.INPUT))
         self._varying: tuple[str, ...] = ()
-        self._relaxed: Planner | None = None
-        self.equations = Equations(problem, options.smoothing)
+        self._build(options.smoothing)
         self._names: int | None = None  # how many values a sample brings, once they have been matched
         self._in_conflict = False
 
@@ -72,6 +75,8 @@ class Optimiser:
         return np.array([start[name] for name in self.problem.inputs])
 
     def reset(self) -> None:
+        if self._smoothing != self.options.smoothing:
+            self._build(self.options.smoothing)
         self._names, self._in_conflict = None, False
         for planner in filter(None, (self.planner, self._relaxed)):
             planner.reset()
@@ -88,10 +93,28 @@ class Optimiser:
         """A black box is built again the first time that one of its parameters turns out to vary."""
         if missing := [name for name in parameters if name not in self.equations.parameters]:
             self._varying = (*self._varying, *missing)
-            self.equations = Equations(self.problem, self.options.smoothing, self._varying)
-            self._relaxed = None
-            for built in ("planner", "integrator"):
-                vars(self).pop(built, None)
+            self._build(self._smoothing)
+
+    def _build(self, smoothing: float) -> None:
+        self._smoothing = smoothing
+        self.equations = Equations(self.problem, smoothing, self._varying)
+        self._relaxed: Planner | None = None
+        for built in ("planner", "integrator"):
+            vars(self).pop(built, None)
+
+    def _smooth_further(self, now: Situation) -> bool:
+        """Round the model's corners, if it has any. Newton's method cannot settle on an optimum that lies on one."""
+        wider = next((width for width in _SMOOTHING if width > self._smoothing), None)
+        if wider is None or not self.equations.has_corners():
+            return False
+        self._build(wider)
+        warnings.warn(
+            f"t = {now.time:g} s: the solver did not settle, as {self.problem.model.name} has if, min, max or abs. "
+            f"From here on their corners are rounded. To start so, set controller.smoothing = {wider:g}.",
+            FmuloopWarning,
+            stacklevel=2,
+        )
+        return True
 
     def _match(self, values: Mapping[str, float]) -> None:
         problem, model = self.problem, self.problem.model
@@ -142,9 +165,14 @@ class Optimiser:
             return Verdict(status, planner.iterations, planner)
         if status != Status.DEADLINE and (stuck := diagnosis.input_conflict(planner)):
             return Verdict(Status.INFEASIBLE, planner.iterations, None, *stuck)
-        if status == Status.DEADLINE or not planner.stage.limits:
+        if status == Status.ITERATION_LIMIT and self._smooth_further(now):
+            verdict = self._attempt(now, deadline)
+        elif status == Status.ITERATION_LIMIT and planner.violation() < _NEARLY_FEASIBLE:
+            return _breakdown(planner, status)._replace(planner=planner)
+        elif status == Status.DEADLINE or not planner.stage.limits:
             return _breakdown(planner, status)
-        verdict = self._relax(now, deadline)
+        else:
+            verdict = self._relax(now, deadline)
         return verdict._replace(iterations=planner.iterations + verdict.iterations)
 
     def _relax(self, now: Situation, deadline: float) -> Verdict:

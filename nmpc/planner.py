@@ -77,12 +77,16 @@ class Planner:
                     self._guess_time = now.time
                     return Status.DEADLINE
                 if status == Status.SOLVED:
-                    self._guess_time = now.time
-                    return status
-            if status == Status.INFEASIBLE:
+                    break
+            if status != Status.NUMERICAL_ERROR:  # else the guess may be at fault
                 break
-        self._guess_time = None
+        self._guess_time = now.time if status in (Status.SOLVED, Status.ITERATION_LIMIT) else None
         return status
+
+    def violation(self) -> float:
+        """How far `w` is from satisfying the equations and the hard limits, in typical sizes."""
+        c = np.concatenate([self.w, self.program.values(self.w, self.numbers.p)[1].full().ravel()])
+        return float(np.maximum(self.numbers.lower - c, c - self.numbers.upper).max())
 
     def adopt(self, other: "Planner") -> None:
         """Take as the next guess the solution of `other`, which differs only in its slacks."""

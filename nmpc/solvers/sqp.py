@@ -14,9 +14,10 @@ from nmpc.solvers.banded_qp import STIFFNESS, BandedQP, Indefinite
 from nmpc.transcription.numbers import Numbers
 from nmpc.transcription.program import Program
 
-_LEAST_SHIFT = 1e-15 * STIFFNESS  # a little above the rounding error in the QP's matrix
+_LEAST_SHIFT = 2e-16 * STIFFNESS  # the rounding error in the QP's matrix
 _KEEP_MATRICES = 0.1  # while each step is at most this fraction of the one before
-_SHORTEST_STEP = 1e-4
+_SHORTEST_STEP, _LONGEST_STEP = 1e-4, 2.0
+_PATIENT_ITERATIONS = 12
 
 
 class SQP:
@@ -56,7 +57,8 @@ class SQP:
         lower, upper, tolerance = self._numbers.lower, self._numbers.upper, self._options.tolerance
         self._p[:] = self._numbers.p
         self.undefined = None
-        self._f_c_before: list[tuple[float, Vector]] = []
+        self._history: list[tuple[float, Vector]] = []
+        self._prices, self._shift = np.zeros_like(λ), _LEAST_SHIFT
         if not self._evaluate(w, λ):
             return Status.NUMERICAL_ERROR, 0
         last = 0.0  # the size of the last step, if it was taken whole
@@ -67,7 +69,7 @@ class SQP:
                 return Status.NUMERICAL_ERROR, iteration
             d, multipliers, size = step
             # The error after a step is about the step times the rate at which they shrink.
-            error = size * max(1.0, self._shift) * (min(1.0, 10 * size / last) if last else 1.0)
+            error = size * max(1.0, 100 * self._shift) * (min(1.0, 10 * size / last) if last else 1.0)
             before, change = change, multipliers - self._λ
             missed = np.abs(change).max() / STIFFNESS  # about how far the step is from the QP's constraints
             if error < tolerance and missed < tolerance:
@@ -78,10 +80,12 @@ class SQP:
                 multipliers = self._leap(multipliers, change)
             if missed > 1e-2 or np.abs(multipliers).max() > 10 * STIFFNESS:
                 return Status.INFEASIBLE, iteration
-            if not (length := self._search(d, multipliers, size)):
+            if not (length := self._search(d, multipliers, size, iteration <= _PATIENT_ITERATIONS)):
                 return Status.NUMERICAL_ERROR, iteration
             w[:], λ[:] = self._w, self._λ
             last = size if length == 1 else 0.0
+            if length < 0.3:  # the QP is a poor model that far out, so damp the next steps
+                self._shift = max(100 * self._shift, 1e-2)
             if perf_counter() > deadline:
                 return Status.DEADLINE, iteration
         return Status.ITERATION_LIMIT, iteration
@@ -112,7 +116,7 @@ class SQP:
                 pass
         if not (self._jacobian() and self._hessians[0]()):
             return None
-        self._shift = _LEAST_SHIFT
+        self._shift = self._shift / 10 if self._shift > 1e-5 else _LEAST_SHIFT
         exact = len(self._hessians) > 1
         while self._shift < 1e6:
             self._qp.refresh(self._shift)
@@ -122,7 +126,7 @@ class SQP:
                 if exact and self._least_squares:
                     exact = not self._hessians[1]()
                 else:
-                    self._shift = max(1e-4, 10 * self._shift)
+                    self._shift *= 50 if self._shift < 1e-5 else 10
         return None
 
     def _solve_qp(self, persist: bool) -> tuple[Vector, Vector, float] | None:
@@ -131,19 +135,24 @@ class SQP:
         )
         return (*step, size) if step and math.isfinite(size := np.abs(step[0]).max()) else None
 
-    def _search(self, d: Vector, multipliers: Vector, size: float) -> float:
-        """Move along `d` until the merit is below the worst of the last few points. Returns the step's length."""
+    def _search(self, d: Vector, multipliers: Vector, size: float, patient: bool) -> float:
+        """Move along `d` until the merit falls. Returns the step's length, or 0.
+
+        While it is `patient`, the merit need only be below the worst of the last three points. That lets whole steps
+        through which curved constraints would hold back.
+        """
         w, λ = self._w.copy(), self._λ.copy()
-        if size < 1e-3 and self._evaluate(w + d, multipliers):
+        if patient and size < 1e-3 and self._evaluate(w + d, multipliers):
             return 1.0
-        self._f_c_before = [*self._f_c_before[-2:], self._standing()]
-        prices = 2 * np.abs(multipliers) + 1e-6
-        worst = max(f + prices @ violation for f, violation in self._f_c_before)
-        length = min(1.0, 2.0 / size)
+        self._history = [*(self._history[-2:] if patient else ()), self._standing()]
+        self._prices = np.maximum(2 * np.abs(multipliers) + 1e-6, 0.9 * self._prices)
+        noise = self._options.tolerance / 50 * self._prices.sum()  # what the QP may leave of the constraints
+        worst = max(f + self._prices @ violation for f, violation in self._history) + noise
+        length = min(1.0, _LONGEST_STEP / size)
         while length * size > _SHORTEST_STEP * min(size, 1.0):
             if self._evaluate(w + length * d, λ + length * (multipliers - λ)):
                 f, violation = self._standing()
-                if f + prices @ violation < worst:
+                if f + self._prices @ violation < worst:
                     return length
             length /= 2
         return 0.0

@@ -65,6 +65,16 @@ class Equations:
             goals.append(_bounds_only(variable))
         return goals
 
+    def has_corners(self) -> bool:
+        """Whether `smoothing` changes anything."""
+        if not self.symbolic:
+            return False
+        sharp, smooth = (self.model.dynamics(self.outputs, smoothing=width) for width in (0.0, 0.1))
+        return any(
+            getattr(sharp, part).n_instructions() != getattr(smooth, part).n_instructions()
+            for part in ("equations", "outputs")
+        )
+
     def changed_parameters(self, old: Problem, new: Problem) -> list[str]:
         """The parameters that differ. One that decides the structure of a symbolic model is refused."""
         before = {} if new.model is old.model else old.model.parameters

@@ -70,7 +70,8 @@ class Numbers:
         """Use the numbers of `problem`, which has the structure that the program was built for."""
         self._problem = problem
         self.limits = [*problem.outputs.values(), *self._equations.model_limits(problem)]
-        self.cost_scale = self._cost_scale()
+        self._steepest, self.cost_scale = self._cost_scales()
+        self._relaxed_price = _RELAXED_PRICE * self._steepest / self.cost_scale
         self._measured = [name for name in problem.disturbances if name not in problem.forecasts]
         self._changing = [
             name for name, goal in problem.goals.items() if not all(s.is_constant for s in _signals(goal))
@@ -82,7 +83,7 @@ class Numbers:
         if problem.minimize:
             self._put("minimize", None, self._equations.scale[problem.minimize] / self.cost_scale)
         self._put("time_weight", None, self._options.time_weight / self.cost_scale)
-        self._put("terminal_price", None, _RELAXED_PRICE)
+        self._put("terminal_price", None, self._relaxed_price)
         self.write_prices(squeezed=True)
         for number in range(len(problem.outputs), len(self.limits)):
             self._write_limit(number, 0.0, 0.0)
@@ -113,28 +114,33 @@ class Numbers:
         prices, scale = {}, self._equations.scale
         for number, goal in enumerate(self.limits):
             if goal.soft is None:
-                self._put("soft", number, _RELAXED_PRICE * self._samples[:, None])
+                self._put("soft", number, self._relaxed_price * self._samples[:, None])
             else:
                 size = scale[goal.variable.name] ** (1 if goal.soft_norm == "l1" else 2)
                 duration = 1.0 if goal.soft_norm == "peak" else self._problem.sample_time
-                prices[number] = goal.soft * size * duration / self.cost_scale
+                prices[number] = goal.soft * size * duration / self._steepest
         for number, price in prices.items():
             norm = self.limits[number].soft_norm
             low, high = _PRICE_RANGE[norm]
             top = max(other for i, other in prices.items() if _PRICE_RANGE[self.limits[i].soft_norm] == (low, high))
             if squeezed and price > low and top > high:
                 price = low * (price / low) ** (math.log(high / low) / math.log(top / low))
+            price *= self._steepest / self.cost_scale
             # A peak is paid for once, in equal parts.
             self._put("soft", number, price / len(self._samples) if norm == "peak" else price * self._samples[:, None])
 
-    def _cost_scale(self) -> float:
-        """The largest cost of one sample when the variables move by their typical sizes. It becomes 1."""
+    def _cost_scales(self) -> tuple[float, float]:
+        """The largest cost of a sample when the variables move by their typical sizes, and what to divide costs by.
+
+        They are the same, unless that would leave the smallest cost near the solver's rounding errors.
+        """
         problem, reach, Ts = self._problem, self._equations.reach, self._problem.sample_time
         costs = [self._options.time_weight * Ts, reach[problem.minimize] * Ts if problem.minimize else 0.0]
         for name, goal in problem.goals.items():
             costs.append(max(goal.weight.values.max() * Ts, goal.move_weight, goal.terminal_weight) * reach[name] ** 2)
         prices = [goal.soft * reach[name] * Ts for name, goal in problem.outputs.items() if goal.soft]
-        return float(max(costs) or min(prices, default=1.0))
+        costs = [float(cost) for cost in costs if cost] or [min(prices, default=1.0)]
+        return max(costs), float(np.clip(1e5 * min(costs), max(costs) / 1e4, max(costs)))
 
     def _squared(self, name: str) -> float:
         return self._equations.scale[name] ** 2 / self.cost_scale
