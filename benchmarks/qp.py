@@ -24,7 +24,7 @@ from qp_problems import Sequence, closed_loop, from_file, random_suite
 from cosim.arrays import Matrix, Vector
 from cosim.cache import cached
 from cosim.toolchain import shared_library
-from embedded.codegen.c_text import c_files, config_header, table
+from embedded.codegen.c_text import c_files, config_header, initializer, table
 from embedded.qp.dense import DenseQP
 from embedded.qp.tables import Build
 from embedded.targets.cortex import COMPILER, Limits
@@ -36,6 +36,7 @@ HERE = Path(__file__).parent
 DAQP, OSQP = "daqp-0.11.0", Peer("osqp", ["osqp==1.1.3"])
 TOLERANCE, SINGLE_TOLERANCE = 1e-6, 1e-4
 SCENARIOS = ("helicopter", "pendulum", "cessna", "masses")
+BOARD_SAMPLES = slice(790, 890)  # the larger step in travel; each QP takes 2 kB on the link
 # The first two are what DAQP's own build adds.
 FLAGS = ("-fassociative-math", "-fno-signed-zeros", *HOST_FLAGS, "-flto", "-fvisibility=hidden")
 HOST = Build("dual-active-set", "double", True, TOLERANCE, None)
@@ -46,17 +47,19 @@ class Contender:
     """A compiled solver, with the least time and the last answer for each QP of `sequences`."""
 
     def __init__(self, files: dict[str, str], problems: list[Any], sequences: list[Sequence]) -> None:
-        files = files | own("solver.h", "timing.c") | bench_config(sequences, HOST)
+        files = files | own("timing.c") | bench_config(HOST)
         self._run = ctypes.CDLL(str(shared_library("qp-benchmark", files, FLAGS))).run
         self._problems, self._data = problems, [data_of(sequence, HOST) for sequence in sequences]
         self.x = [np.zeros_like(sequence.f, order="C") for sequence in sequences]
         self._nanoseconds = [np.full(len(sequence.f), np.inf) for sequence in sequences]
+        self._sizes = np.array(sizes_of(sequences, HOST), np.intc)
         self.failures = 0
 
     def run(self, index: int) -> int:
         problem, data = self._problems[index], self._data[index]
         pointer = address(problem) if isinstance(problem, np.ndarray) else ctypes.byref(problem)
-        return int(self._run(pointer, len(data), *map(address, (data, self.x[index], self._nanoseconds[index]))))
+        arrays = map(address, (data, self.x[index], self._nanoseconds[index]))
+        return int(self._run(address(self._sizes), pointer, len(data), *arrays))
 
     def microseconds(self) -> Vector:
         times = np.concatenate(self._nanoseconds) / 1000
@@ -71,14 +74,18 @@ def data_of(sequence: Sequence, build: Build) -> Matrix:
     return np.hstack([build.pad(part) for part in (sequence.f, sequence.lower, sequence.upper)])
 
 
-def bench_config(sequences: list[Sequence], build: Build) -> dict[str, str]:
+def sizes_of(sequences: list[Sequence], build: Build) -> list[int]:
+    """The members of `sizes` in solver.h."""
     A = sequences[0].A
     (m, n), pad = A.shape, build.padded
     simple = int(np.cumprod([np.allclose(A[i], np.eye(n)[i], atol=1e-12) for i in range(min(m, n))]).sum())
-    macros = {"VARIABLES": n, "ROWS": m, "SIMPLE_BOUNDS": simple, "LOWER_AT": pad(n), "UPPER_AT": pad(n) + pad(m)}
-    macros |= {"DATA_LENGTH": pad(n) + 2 * pad(m), "SEVERAL_MATRICES": int(len(sequences) > 1)}
-    text = "".join(f"#define {name} {value}\n" for name, value in {**macros, "TOLERANCE": build.tolerance}.items())
-    return {"bench_config.h": f"#pragma once\n{text}typedef {'double' if build is HOST else 'float'} real;\n"}
+    assert pad(n) + 2 * pad(m) <= 4096
+    return [n, m, simple, pad(n), pad(n) + pad(m), pad(n) + 2 * pad(m), int(len(sequences) > 1)]
+
+
+def bench_config(build: Build) -> dict[str, str]:
+    real = "double" if build.precision == "double" else "float"
+    return own("solver.h") | {"bench_config.h": f"#define TOLERANCE {build.tolerance}\ntypedef {real} real;\n"}
 
 
 def daqp_files() -> dict[str, str]:
@@ -178,11 +185,12 @@ def board_programs(sequence: Sequence) -> Iterator[tuple[str, Program]]:
     core = '#include "fl_types.h"\ntypedef int fl_state;\nvoid fl_core_init(fl_state *);\n'
     core += "fl_status fl_core_step(fl_state *, const fl_real *, const fl_real *, fl_real *);\n"
     core += "void fl_core_details(const fl_state *, fl_real *);\n"
-    files = daqp_files() | own("solver.h", "on_board.c") | bench_config([sequence], BOARD) | {"fl_core.h": core}
+    files = daqp_files() | own("on_board.c") | bench_config(BOARD) | {"fl_core.h": core}
     files |= c_files("fl_types.h") | config_header("single", {})
     files["types.h"] = "#define DAQP_SINGLE_PRECISION\n" + files["types.h"]
     for shortcut in (False, True):
-        problem = '#include "fl_types.h"\n' + table("problem", daqp_problem(sequence, shortcut), "single")
+        problem = f"static const sizes size = {initializer(sizes_of([sequence], BOARD), 'single')};\n"
+        problem += table("problem", daqp_problem(sequence, shortcut), "single")
         yield (
             "DAQP" + " with its unconstrained shortcut" * shortcut,
             Program(**vars(program) | {"files": files | {"bench_problem.h": problem}}),
@@ -197,9 +205,6 @@ def count_instructions(sequence: Sequence) -> None:
         failures = sum(board.step(data.tolist())[0] != 0 for data in data_of(sequence, BOARD)[BOARD_SAMPLES])
         print("| {} | {median} / {max} | {} |".format(name, failures, **board.summary()["instructions"]), flush=True)
         board.close()
-
-
-BOARD_SAMPLES = slice(780, 1000)  # the larger step in travel; each QP takes 1.4 kB on the link
 
 
 def main() -> None:

@@ -83,6 +83,7 @@ class Library:
     std: Mapping[str, float] = field(default_factory=dict)  # of its estimates, if they are constant
     optional_readings: tuple[str, ...] = ()  # they follow `readings`, and are NaN where there is none
     switch: Switch | None = None
+    manual: Callable[[Problem, float], Vector | None] | None = None  # in place of the switch's, while that is off
     delay: float = 0.0
     prepares: bool = False  # whether `void fl_core_prepare(fl_state *)` can do part of the next step in advance
     needs_clock: bool = False  # whether it calls `clock()`, which a bare board does not have

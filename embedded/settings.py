@@ -20,7 +20,7 @@ class Schedule:
     """The flat array of the settings of `library`. Each change is also passed to `send`, with its first index."""
 
     def __init__(self, library: Library, problem: Problem, send: Callable[[int, Vector], None]) -> None:
-        self._library, self._send = library, send
+        self._library, self._problem, self._send = library, problem, send
         self._signals = [_signal(setting, problem) for setting in library.settings]
         self._ahead = [np.array(setting.ahead) for setting in library.settings]
         self._starts = np.cumsum([0, *map(len, self._ahead)]).tolist()
@@ -42,10 +42,13 @@ class Schedule:
         if self._clock is not None:
             self._put(self._clock, time)
         if self._switch and ((manual := self._switch.manual(time)) is not None or self._off):
-            self._off = manual is not None
-            self._put(self._first["enabled"], float(not self._off))
-            if manual is not None:
-                self._put(self._first["manual"], manual, len(manual))
+            self._put_switch(self._library.manual(self._problem, time) if self._library.manual else manual)
+
+    def _put_switch(self, manual: Vector | None) -> None:
+        self._off = manual is not None
+        self._put(self._first["enabled"], float(not self._off))
+        if manual is not None:
+            self._put(self._first["manual"], manual, len(manual))
 
     def _put(self, first: int, values: Vector | float, count: int = 1) -> None:
         span = self.values[first : first + count]

@@ -15,20 +15,20 @@ static double now(void)
 }
 
 /* Lowers each of `nanoseconds` to the time of this pass if that is less, and returns the number of failures. */
-__attribute__((visibility("default"))) int run(const void *problem, int count, const real *data, real *x,
-                                               double *nanoseconds)
+__attribute__((visibility("default"))) int run(const sizes *size, const void *problem, int count, const real *data,
+                                               real *x, double *nanoseconds)
 {
-    static real present[DATA_LENGTH] __attribute__((aligned(64))), answer[DATA_LENGTH] __attribute__((aligned(64)));
+    static real present[MOST] __attribute__((aligned(64))), answer[MOST] __attribute__((aligned(64)));
     int failures = 0;
-    solver_start(problem);
+    solver_start(size, problem);
     for (int k = 0; k < count; k++) {
         double begun, taken;
-        memcpy(present, data + k * DATA_LENGTH, sizeof present);
+        memcpy(present, data + k * size->length, size->length * sizeof *data);
         begun = now();
-        failures += !solver_step(present, answer);
+        failures += !solver_step(size, present, answer);
         taken = now() - begun;
         if (taken < nanoseconds[k]) nanoseconds[k] = taken;
-        memcpy(x + k * VARIABLES, answer, VARIABLES * sizeof *x);
+        memcpy(x + k * size->variables, answer, size->variables * sizeof *x);
     }
     return failures;
 }

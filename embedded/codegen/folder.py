@@ -75,6 +75,8 @@ def generate(
     prefix = _prefix(prefix or model.name)
     core = cortex.CORES["m4" if precision == "single" else "m7"]
     exact = isinstance(controller, LinearMPC) and options == Options(qp_method=qp_method)
+    # A Python observer is told how a disturbance ramps during a sample, which one on a board cannot know.
+    exact = exact and not (built_in and controller.problem.disturbances)
     with ThreadPoolExecutor(1) as pool:
         measuring = pool.submit(_footprint, program, core, cortex.Limits(max_flash, max_ram))
         verification, vectors = verify(controller, estimator, library, run, by_cost=not exact)

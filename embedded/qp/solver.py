@@ -18,7 +18,7 @@ from embedded.targets.host import address, aligned_zeros, load
 
 _WORK_SIZES = """#include "fl_dense_qp.h"
 int fl_reals(int n, int m) { return FL_DENSE_QP_REALS(n, m); }
-int fl_integers(int n, int m) { (void)n; (void)m; return FL_QP_INTEGERS(n, m) + 1; }
+int fl_integers(int n, int m) { (void)n; (void)m; return FL_QP_INTEGERS(n, m); }
 """
 
 

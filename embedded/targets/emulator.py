@@ -31,7 +31,7 @@ class Machine:
 
     def __init__(self, image: Path, core: Core) -> None:
         quiet = ["-display", "none", "-monitor", "none", "-nic", "none"]
-        process = subprocess.Popen(
+        self.process = process = subprocess.Popen(
             [QEMU, "-M", core.machine, *quiet, "-serial", "pty", "-icount", f"shift={_SHIFT}", "-kernel", image],
             stdin=subprocess.DEVNULL,
             stdout=subprocess.PIPE,
@@ -63,12 +63,12 @@ class Emulator(Board):
         self._title = f"the emulated {self._core.title}"
         self._firmware = build_firmware(program, self._core)
         limits.check(self._firmware.footprint, program)
-        self._machine: Machine | None = None
+        self.machine: Machine | None = None
         self._stack = self._firmware.footprint.stack
 
     def connect(self) -> None:
-        self._machine = Machine(self._firmware.image, self._core)
-        self._port = self._machine.port
+        self.machine = Machine(self._firmware.image, self._core)
+        self._port = self.machine.port
         timeout, self._timeout = self._timeout, _START_SECONDS
         try:
             super().connect()
@@ -90,8 +90,8 @@ class Emulator(Board):
 
     def close(self) -> None:
         super().close()
-        if self._machine:
-            self._machine.stop()
+        if self.machine:
+            self.machine.stop()
 
     def _measure_stack(self) -> None:
         """Once the board is gone, the last measurement stands, or else the compiler's figure."""

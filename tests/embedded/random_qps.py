@@ -24,11 +24,12 @@ class Family(NamedTuple):
     unit: np.ndarray  # the size of each variable
 
 
-def random_family(seed, cases=10, condition=1e4):
+def random_family(seed, cases=10, condition=1e4, sizes=None):
     """Rows may be repeated, opposed, summed or zero. In half of the families, everything is badly scaled."""
     rng = np.random.default_rng(seed)
     n = int(rng.choice([1, 2, 3, 5, 8, 9, 16, 17, 24]))
     m = int(rng.choice([2, n + 1, 2 * n + 1, 5 * n]))
+    n, m = sizes or (n, m)
     rotation = np.linalg.qr(rng.normal(size=(n, n)))[0]
     H = rotation * condition ** (rng.random() * rng.random(n)) @ rotation.T
     H = (H + H.T) / 2

@@ -28,7 +28,7 @@ void fl_core_init(fl_state *state)
     for (int j = 0; j < FL_INPUTS; j++) state->u[j] = inputs[j].initial;
     state->known[FL_KNOWN - 1] = (fl_real)NAN;
 #if FL_OBSERVER
-    fl_observer_init(&observer, &state->observer);
+    fl_observer_init(&state->observer);
 #endif
 }
 

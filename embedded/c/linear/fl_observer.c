@@ -3,9 +3,16 @@
 
 enum { INPUTS_AT = FL_OBSERVER_STATES, RAMPS_AT = INPUTS_AT + FL_OBSERVER_INPUTS, ONE_AT = RAMPS_AT + FL_OBSERVER_INPUTS };
 
-void fl_observer_init(const fl_observer *observer, fl_observer_state *state)
+/* x = M [x; u; du; 1] */
+static void transform(const fl_matrix *M, fl_observer_state *state)
 {
-    for (int i = 0; i < ONE_AT; i++) state->point[i] = i < INPUTS_AT ? observer->start[i] : 0;
+    fl_multiply(M, state->point, state->of_states);
+    for (int i = 0; i < FL_OBSERVER_STATES; i++) state->point[i] = state->of_states[i];
+}
+
+void fl_observer_init(fl_observer_state *state)
+{
+    for (int i = 0; i < ONE_AT; i++) state->point[i] = 0;
     state->point[ONE_AT] = 1;
     for (int i = 0; i < FL_MEASUREMENTS; i++) state->residual[i] = 0;
     state->started = 0;
@@ -21,6 +28,7 @@ int fl_observer_correct(const fl_observer *observer, fl_observer_state *state, c
 {
     fl_real *x = state->point, *y = state->of_readings;
     int finite;
+    if (!state->started) transform(&observer->start, state);
     fl_multiply(&observer->output, state->point, y);
     for (int i = 0; i < FL_MEASUREMENTS; i++)
         y[i] = fl_is_finite(readings[i]) ? readings[i] - observer->measurement_origin[i] - y[i] : 0;
@@ -28,7 +36,7 @@ int fl_observer_correct(const fl_observer *observer, fl_observer_state *state, c
     for (int i = 0; i < FL_OBSERVER_STATES; i++) x[i] += state->of_states[i];
     state->started = 1;
     finite = fl_all_finite(x, FL_OBSERVER_STATES);
-    if (!finite) fl_observer_init(observer, state);
+    if (!finite) fl_observer_init(state);
 
     for (int i = 0; i < FL_OBSERVER_STATES; i++) estimate[i] = x[i] + observer->state_origin[i];
     fl_multiply(&observer->output, state->point, y);
@@ -42,6 +50,5 @@ int fl_observer_correct(const fl_observer *observer, fl_observer_state *state, c
 
 void fl_observer_predict(const fl_observer *observer, fl_observer_state *state)
 {
-    fl_multiply(&observer->transition, state->point, state->of_states);
-    for (int i = 0; i < FL_OBSERVER_STATES; i++) state->point[i] = state->of_states[i];
+    transform(&observer->transition, state);
 }

@@ -12,7 +12,8 @@ typedef struct {
     fl_matrix output;     /* [C D] */
     fl_matrix transition; /* [A B ramp c] */
     fl_matrix gain, first_gain;
-    const fl_real *start, *state_origin, *input_origin, *measurement_origin;
+    fl_matrix start; /* gives the first x: an input that is delayed has always had its first value */
+    const fl_real *state_origin, *input_origin, *measurement_origin;
 } fl_observer;
 
 typedef struct {
@@ -22,7 +23,7 @@ typedef struct {
     int started;
 } fl_observer_state;
 
-void fl_observer_init(const fl_observer *observer, fl_observer_state *state);
+void fl_observer_init(fl_observer_state *state);
 
 /* Says that an input acts from now on, and rises by `ramp` until the next sample. A value that is not finite is ignored. */
 void fl_observer_set_input(const fl_observer *observer, fl_observer_state *state, int input, fl_real value, fl_real ramp);

@@ -3,7 +3,7 @@
 
 #include "fl_tables.h"
 
-void fl_core_init(fl_state *state) { state->integers[0] = state->integers[1] = 0; }
+void fl_core_init(fl_state *state) { state->integers[0] = 0; }
 
 fl_status fl_core_step(fl_state *state, const fl_real *readings, const fl_real *settings, fl_real *results)
 {

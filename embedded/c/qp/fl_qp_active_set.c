@@ -47,7 +47,7 @@ static inline solver open_solver(const fl_qp *qp, fl_qp_job *job)
     s.Q = s.residual + n;
     s.R = s.Q + fl_qp_size(qp) * n;
     s.count = job->integers[0] - 1;
-    s.drops = job->integers[1];
+    s.drops = s.count > 0 ? job->integers[1] : 0;
     s.limits = job->integers + 2;
     s.pull = s.limits + fl_qp_size(qp);
     return s;

@@ -69,10 +69,12 @@ static void start(solver *s, fl_real violation, int warm)
     if (warm) fl_set_scaled(s->job->v, 1, s->last_v, fl_qp_padded_size(s->qp));
     for (int i = 0; i < s->limits; i++) {
         const fl_real before = warm ? fl_min(s->lambda[i], 64 * violation) : 0;
+        fl_real nearness;
         s->lambda[i] = s->dlambda[i] = 0;
         if (!fl_qp_exists(s->job, i)) continue;
         s->t[i] = fl_max(-fl_qp_excess(s->qp, s->job, i), distance);
-        s->lambda[i] = fl_min(fl_max(before, distance * (distance / s->t[i])), fl_qp_price(s->qp, i) / 2);
+        nearness = distance / s->t[i];
+        s->lambda[i] = fl_min(fl_max(before, distance) * nearness, fl_qp_price(s->qp, i) / 2);
         if (is_priced(s, i)) s->e[i] = s->t[i] * s->lambda[i] / nu_of(s, i);
     }
 }

@@ -1,5 +1,6 @@
 """Join the C engine, the constants of a law, and what Python needs to show and to explain its steps."""
 
+import copy
 from dataclasses import dataclass
 
 import numpy as np
@@ -44,7 +45,7 @@ def linear_library(controller: LinearMPC, estimator: Estimator | None, build: Bu
     files = c_files("fl_types.h", "fl_vector.h", *(f"linear/{name}" for name in sources))
     files |= build.files() if law.limits else {}
     files |= config_header(build.precision, constants.macros) | {"fl_tables.h": constants.text}
-    reader = _Reader(controller, design)
+    reader = _Reader(copy.copy(controller), design)  # a later update of the original does not reach the C code
     return Library(
         files=files,
         precision=build.precision,
@@ -60,6 +61,7 @@ def linear_library(controller: LinearMPC, estimator: Estimator | None, build: Bu
         measurements=sensors,
         std=dict(zip(observer.estimated, observer.std.tolist(), strict=True)) if observer else {},
         switch=controller.switch,
+        manual=reader.manual,
     )
 
 
@@ -89,6 +91,11 @@ class _Reader:
             f"the QP ended as {status}. Held the inputs. Check that the plant is near the operating point, bring the "
             'weights and the prices of soft limits closer together, or use precision "double".'
         )
+
+    def manual(self, problem: Problem, time: float) -> Vector | None:
+        updated = copy.copy(self.controller)
+        updated.problem = problem
+        return updated.manual(time)
 
     def check(self, problem: Problem) -> None:
         if self.controller.design_for(problem) is not self.design:

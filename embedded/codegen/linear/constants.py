@@ -143,8 +143,9 @@ class Constants:
             self._matrix("observer_transition", np.column_stack([observer.A, observer.B, ramp, observer.c])),
             self._matrix("observer_gain", observer.gain),
             self._matrix("observer_first_gain", observer.first_gain),
+            self._matrix("observer_start", _start_matrix(observer)),
         ]
-        for name in ("start", "state_origin", "input_origin", "measurement_origin"):
+        for name in ("state_origin", "input_origin", "measurement_origin"):
             members.append(self._array(f"observer_{name}", np.asarray(getattr(observer, name), float)))
         self._parts.append("static const fl_observer observer = {\n" + "".join(f"    {x},\n" for x in members) + "};\n")
 
@@ -188,6 +189,16 @@ def qp_rows(law: Law, build: Build) -> tuple[Rows, Any]:
     priced = np.isfinite(rescue).any()
     rows = Rows(build, law.rows / units[:, None], price=price if priced else None, slack=slack, give=give)
     return rows, rescue if (rescue != price).any() else None
+
+
+def _start_matrix(observer: Observer) -> Matrix:
+    """The first x from [x; u; Δu; 1]. The entries that remember old inputs are at rest under the first u."""
+    (size, inputs), estimated = observer.B.shape, len(observer.estimated)
+    matrix = np.zeros((size, size + 2 * inputs + 1))
+    matrix[:estimated, -1] = observer.start[:estimated]
+    at_rest = np.eye(size - estimated) - observer.A[estimated:, estimated:]
+    matrix[estimated:, size : size + inputs] = np.linalg.solve(at_rest, observer.B[estimated:])
+    return matrix
 
 
 def _longest(layout: Layout) -> int:
