@@ -47,6 +47,7 @@ class Kalman(Estimator):
         self.measurements = self.tuning.sensors
         self._operating_point, self._dead_time = operating_point, dead_time
         self._assumed = self._assumed_variances(measurement_noise or {})
+        self._exact = [x.name for x in self.tuning.unknowns if x.name in (process_noise or {}) and not x.noise]
         self._filter: Linearized | None = None
         self._check_tuning()
         self.reset()
@@ -116,7 +117,7 @@ class Kalman(Estimator):
             tuning, sensors = self.tuning, tuple(self.measurements)
             system = operating_model(self.model, sensors, first, self._operating_point, parameters=tuning.parameters)
             variances = np.where(np.isnan(self._assumed), tuning.variances(system.origin_of(sensors)), self._assumed)
-            self._filter = Linearized(system.delayed(self._dead_time), tuning, first, variances)
+            self._filter = Linearized(system.delayed(self._dead_time), tuning, first, variances, self._exact)
         return self._filter
 
     def _assumed_variances(self, noise: Mapping[str, Value]) -> Vector:

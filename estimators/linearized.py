@@ -1,6 +1,6 @@
 """The design of a steady-state Kalman filter: a linear model with disturbance states, and its gains."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -18,13 +18,20 @@ _LEAST_NOISE = 1e-9
 
 
 class Linearized:
-    """The filter for `system`, whose outputs are the measurements and whose last inputs are estimated parameters."""
+    """The filter for `system`, whose outputs are the measurements and whose last inputs are estimated parameters.
 
-    def __init__(self, system: StateSpace, tuning: Tuning, inputs: Mapping[str, float], variances: Vector) -> None:
+    A state in `exact` that nothing depends on, such as the total of a flow, is integrated and never corrected.
+    """
+
+    def __init__(
+        self, system: StateSpace, tuning: Tuning, inputs: Mapping[str, float], variances: Vector, exact: Collection[str]
+    ) -> None:
         self.inputs = inputs  # before the first sample
         self._system, self._tuning, self._R = _augmented(system, tuning), tuning, variances
-        system, scale, size = self._system, tuning.scale, len(tuning.names)
-        self._check_detectable(system.A * scale / scale[:, None], system.C * scale)
+        system, size = self._system, len(tuning.names)
+        effects = np.vstack([system.A - np.eye(size) * bool(system.sample_time), system.C]).any(axis=0)
+        self._corrected = np.flatnonzero(effects | [name not in exact for name in tuning.names])
+        self._check_detectable()
         P, origin = np.diag(tuning.start_std**2), system.origin_of(system.states)
         K = gain(P, system.C, variances)
         std, spread = self._spreads(P, K)
@@ -62,10 +69,10 @@ class Linearized:
     def _design(self, sample_time: float) -> Observer:
         model, first, tuning = sample(self._system, sample_time), self.first, self._tuning
         # Old inputs are known exactly, so the gain has nothing to do with them.
-        known, size, scale = [j for j, _ in model.past], len(tuning.names), tuning.scale
-        noise = np.maximum(tuning.process_noise / scale, _LEAST_NOISE)
-        A, C = model.A[:size, :size] * scale / scale[:, None], first.C * scale
-        P = steady_covariance(A, C, noise**2, self._R) * np.outer(scale, scale)
+        known, some, P = [j for j, _ in model.past], self._corrected, np.zeros_like(first.A)
+        scale = tuning.scale[some]
+        noise = np.maximum(tuning.process_noise[some] / scale, _LEAST_NOISE)
+        P[np.ix_(some, some)] = steady_covariance(*self._scaled(model.A), noise**2, self._R) * np.outer(scale, scale)
         before = np.array([self.inputs[name] for name in first.inputs]) - first.input_origin
         K, memory = gain(P, first.C, self._R), ((0, len(known)), (0, 0))
         std, spread = self._spreads(P, K)
@@ -86,15 +93,22 @@ class Linearized:
         C = self._system.C
         return np.sqrt(np.maximum(np.diag(P - K @ C @ P), 0)), np.sqrt(np.diag(C @ P @ C.T) + self._R)
 
-    def _check_detectable(self, A: Matrix, C: Matrix) -> None:
+    def _scaled(self, A: Matrix) -> tuple[Matrix, Matrix]:
+        """A and C for the corrected states, in units of their typical sizes."""
+        some, scale = self._corrected, self._tuning.scale[self._corrected]
+        return A[np.ix_(some, some)] * scale / scale[:, None], self._system.C[:, some] * scale
+
+    def _check_detectable(self) -> None:
         system = self._system
-        if hidden := [system.states[i] for i in hidden_states(A, C, discrete=bool(system.sample_time))]:
+        found = hidden_states(*self._scaled(system.A), discrete=bool(system.sample_time))
+        if hidden := [system.states[i] for i in self._corrected[found]]:
             states = [name for name in hidden if name in self._tuning.model.states]
             remedies = [f"measure {states[0] if states else 'more'} as well"]
             remedies += ["estimate fewer disturbances"] * (len(states) < len(hidden))
             raise InputError(
                 f"the model is not detectable from {', '.join(system.outputs)}: an error in {', '.join(hidden[:8])} "
-                f"would neither show nor die away. To estimate it, {' or '.join(remedies)}.",
+                f"would neither show nor die away. To estimate it, {' or '.join(remedies)}. If it is only a total that "
+                "nothing depends on, set its process_noise to 0.",
                 "measurements",
             )
 

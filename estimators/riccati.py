@@ -34,7 +34,7 @@ def steady_covariance(A: Matrix, C: Matrix, Q: Vector, R: Vector) -> Matrix:
 def hidden_states(A: Matrix, C: Matrix, *, discrete: bool) -> list[int]:
     """The states in modes of A that neither decay nor show in C x, the most involved first (Hautus's test)."""
     identity, share, poles = np.eye(len(A)), np.zeros(len(A)), np.linalg.eigvals(A)
-    lasting = np.abs(poles) > 1 - 1e-12 if discrete else poles.real >= -1e-13 * np.abs(A).max()
+    lasting = np.abs(poles) > 1 - 1e-12 if discrete else poles.real >= -1e-13 * np.abs(A).max(initial=0)
     lengths = np.linalg.norm(np.vstack([A, C]), axis=1)
     for pole in set(poles[lasting & (poles.imag >= 0)]):
         sizes = lengths + abs(pole) * (np.arange(len(lengths)) < len(A))

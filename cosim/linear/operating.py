@@ -26,15 +26,14 @@ def operating_model(
 
     With no `operating_point` it is linearised at its start under `inputs`, with a warning if that is not steady.
     """
-    with within("operating_point"):
-        if isinstance(model, LinearModel):
-            if operating_point:
-                raise InputError(f"{model.name} is linear already, so it takes none.")
-            return model.state_space(outputs)
-        point = None if operating_point is None else trim(model, operating_point, inputs=inputs, free=free)
+    if isinstance(model, LinearModel):
+        if operating_point:
+            raise InputError(f"{model.name} is linear already, so it takes none.", "operating_point")
+        return model.state_space(outputs)
     tangent = Tangent(model, outputs, parameters)
-    point = point or model.start_point(inputs)
+    point = model.start_point(inputs) if operating_point is None else None
     with within("operating_point"):
+        point = point or trim(model, operating_point, inputs=inputs, free=free, drifting=tangent.meters())
         system = tangent.state_space(point)
     if warn and operating_point is None and (faults := unsteady(tangent, point)):
         under = ", ".join(f"{name} = {system.origin[name]:g}" for name in model.inputs[:8])

@@ -25,24 +25,27 @@ def trim(
     *,
     inputs: Mapping[str, float] | None = None,
     free: Collection[str] | None = None,
+    drifting: Collection[str] = (),
 ) -> Point:
     """The steady state nearest the model's start at which any variables have the given `values`.
 
     The other inputs keep their values in `inputs`, or else their start values. Only if that allows no steady state do
-    those in `free` move; the default is all of them.
+    those in `free` move; the default is all of them. The states in `drifting` need not stand still.
     """
     fixed = {}
     for name, value in (values or {}).items():
         with within(name):
-            fixed[name] = value_of(value, model.variables.find(name, Role.STATE, Role.INPUT, Role.ALGEBRAIC))
+            if (variable := model.variables.find(name)).role not in (Role.STATE, Role.INPUT, Role.ALGEBRAIC):
+                raise InputError("is not one of the variables that a steady state is solved for.")
+            fixed[name] = value_of(value, variable)
     given = {**(inputs or {}), **{name: fixed[name] for name in model.inputs if name in fixed}}
     tangent = Tangent(model, [name for name in fixed if model.variables[name].role is Role.ALGEBRAIC])
     start = model.start_point(given)
     w = np.array([fixed.get(name, value) for name, value in zip(tangent.names, tangent.vector(start), strict=True)])
-    search = _Search(tangent, start.time, w, [fixed[name] for name in tangent.outputs])
-    held = np.array([name in fixed or name in model.inputs for name in tangent.names], dtype=bool)
+    search = _Search(tangent, start.time, w, [fixed[name] for name in tangent.outputs], drifting)
+    held = np.array([name in fixed or name in model.inputs or name in drifting for name in tangent.names], dtype=bool)
     movable = [name not in fixed and name in (model.inputs if free is None else free) for name in tangent.names]
-    pinned = all(name in fixed for name in model.states)
+    pinned = all(name in fixed or name in drifting for name in model.states)
     attempts = []
     for attempt in search.attempts(w, ~held, ~held | np.array(movable, dtype=bool)):
         if (error := search.error(attempt)) < _SOLVED * 100:
@@ -62,9 +65,9 @@ def trim(
 
 
 def unsteady(tangent: Tangent, point: Point) -> str:
-    """The states that are clearly moving at `point`, as in "der(T) = 1.05 K/s". Empty at a steady state."""
+    """The states that are clearly moving at `point`, as in "der(T) = 1.05 K/s". Meters do not count."""
     w = tangent.vector(point)
-    return _Search(tangent, point.time, w, []).faults(w, _NEARLY_STEADY)
+    return _Search(tangent, point.time, w, [], tangent.meters()).faults(w, _NEARLY_STEADY)
 
 
 def consistent(tangent: Tangent, point: Point, p: Vector | None = None) -> Point:
@@ -74,16 +77,19 @@ def consistent(tangent: Tangent, point: Point, p: Vector | None = None) -> Point
     w = tangent.vector(point, p)
     loops = np.zeros(len(w), dtype=bool)
     loops[tangent.n : tangent.n + tangent.nz] = True
-    return tangent.point(point.time, _Search(tangent, point.time, w, [], first_row=tangent.n).newton(w, loops))
+    return tangent.point(point.time, _Search(tangent, point.time, w, [], tangent.model.states).newton(w, loops))
 
 
 class _Search:
     """Solves f = 0, g = 0 and h = `targets` for some entries of w, within the variables' `min` and `max`."""
 
-    def __init__(self, tangent: Tangent, time: float, w: Vector, targets: list[float], first_row: int = 0) -> None:
+    def __init__(
+        self, tangent: Tangent, time: float, w: Vector, targets: list[float], drifting: Collection[str]
+    ) -> None:
         self.tangent, self.time, self.sizes = tangent, time, tangent.sizes(w)
-        self.rows = slice(first_row, tangent.n + tangent.nz + len(targets))
-        self.targets = np.concatenate([np.zeros(tangent.n + tangent.nz), targets])[self.rows]
+        self.rows = slice(tangent.n + tangent.nz + len(targets))
+        self.skipped = [i for i, name in enumerate(tangent.model.states) if name in drifting]
+        self.targets = np.concatenate([np.zeros(tangent.n + tangent.nz), targets])
         variables = [tangent.model.variables.get(name) for name in tangent.names]
         self.lower = np.minimum([variable.min if variable else -np.inf for variable in variables], w)
         self.upper = np.maximum([variable.max if variable else np.inf for variable in variables], w)
@@ -161,6 +167,7 @@ class _Search:
         """The residual, all NaN where anything is not finite, and its change per typical size of each variable."""
         r, J = self.tangent(self.time, w)
         r, J = r[self.rows] - self.targets, J[self.rows] * self.sizes
+        r[self.skipped], J[self.skipped] = 0, 0
         return (r, J) if np.isfinite(r).all() and np.isfinite(J).all() else (np.full_like(r, np.nan), np.zeros_like(J))
 
     def _step(self, J: Matrix, r: Vector, unknown: NDArray[np.bool_]) -> Vector:

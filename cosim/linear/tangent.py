@@ -69,6 +69,11 @@ class Tangent:
         A, B, C, D, dead_time = f[:, :n], f[:, n:-1], h[:, :n], h[:, n:-1], np.zeros((n + len(h), len(inputs)))
         return StateSpace(A, B, C, D, f[:, -1], dead_time, self.model.states, inputs, self.outputs, origin)
 
+    def meters(self) -> list[str]:
+        """The states that no equation and no output depends on, such as the total of a flow."""
+        used = set(self._function.sparsity_out(1).get_col())
+        return [name for i, name in enumerate(self.model.states) if i not in used]
+
     def row_names(self) -> list[str]:
         """What each entry of r is, in a user's words."""
         loops = (f"the equation for {name}" for name in self.names[self.n : self.n + self.nz])

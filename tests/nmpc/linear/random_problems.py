@@ -44,7 +44,7 @@ def random_case(seed):
         if maybe():
             wishes |= {"setpoint": steps(-0.5, 0.5), "weight": rng.uniform(0.1, 1)}
         if maybe(0.25):
-            wishes["blocks"] = [2, 1, 1]
+            wishes["blocks"] = [2, 1, horizon - 3]
         inputs[name] = Input(**wishes, ramp=name not in delays and maybe(0.25))
 
     outputs = {}
@@ -69,7 +69,7 @@ def random_case(seed):
         horizon=horizon,
         inputs=inputs,
         outputs=outputs,
-        **([{}, {"moves": 3}, {"blocks": [1, 2, 1]}][rng.integers(3)]),
+        **([{}, {"moves": 3}, {"blocks": [1, 2, horizon - 3]}][rng.integers(3)]),
         minimize=model.outputs[-1] if maybe(0.15) else None,
         forecasts={"v": disturbance} if maybe() else None,
     )

@@ -93,6 +93,19 @@ def test_an_operating_point_that_is_not_steady_is_refused_by_name(tank):
         LinearMPC(tank_problem(tank, {"level": Output(setpoint=1)}), operating_point={"level": 4, "inflow": 0.5})
 
 
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("point", [None, {"level": 1.01}])
+def test_a_meter_need_be_neither_steady_nor_detectable(point):
+    model = modelica.loads(
+        TANK.replace("equation", "Real total(start = 0, fixed = true); equation der(total) = outflow;")
+    )
+    controller = LinearMPC(tank_problem(model, {"level": Output(setpoint=1.01)}), operating_point=point)
+    kalman = Kalman(model, measurements={"level": 0}, process_noise={"level": 0.01, "total": 0}, operating_point=point)
+    result = fl.run(model, controller, estimator=kalman, stop_time=40)
+    assert result["level"][-1] == pytest.approx(1.01)
+    assert result["estimate(total)"][-1] == pytest.approx(result["total"][-1], rel=1e-2)
+
+
 def test_the_wood_berry_transfer_function_is_controlled_from_its_outputs_as_from_its_states():
     G = control.tf([[[12.8], [-18.9]], [[6.6], [-19.4]]], [[[16.7, 1], [21, 1]], [[10.9, 1], [14.4, 1]]])
     model = from_control(G, dead_time=[[1, 3], [7, 3.4]])
