@@ -1,6 +1,6 @@
 """Time a sample of moving-horizon estimation beside do-mpc's, on the reactor with only its temperature measured.
 
-Both have a window of 10 samples, the true noise levels and the same bounds. The logs are made by SciPy.
+Both have a window of 10 samples, the true noise levels and the same bounds. SciPy makes the logs. Times are CPU times.
 """
 
 import json
@@ -42,10 +42,10 @@ def ours(kind: Any, readings: np.ndarray, **options: Any) -> dict[str, Any]:
         estimator.reset()
         estimator.correct(0, {"T": run[0]}, {"Tc": INPUTS[0]})
         for k, Tc in enumerate(INPUTS, 1):
-            begun = time.perf_counter()
+            begun = time.process_time()
             estimator.predict(k * STEP, {"Tc": Tc})
             estimate = estimator.correct(k * STEP, {"T": run[k]}, {"Tc": Tc})
-            seconds.append(time.perf_counter() - begun)
+            seconds.append(time.process_time() - begun)
             estimates.append([estimate.values["c"], estimate.values["T"]])
     return {"estimates": estimates, "seconds": seconds}
 

@@ -11,7 +11,7 @@ import do_mpc
 import numpy as np
 
 # do-mpc keeps its arrival weight fixed, so several are tried: standard deviations of (c, T).
-ARRIVALS = ((3, 0.1), (10, 0.2), (30, 0.5))
+ARRIVALS = ((3, 0.05), (3, 0.3), (10, 0.05), (10, 0.2), (30, 0.1))
 
 
 def estimator(case: dict[str, Any], inputs: list[float], arrival: tuple[float, float]) -> Any:
@@ -36,7 +36,7 @@ def estimator(case: dict[str, Any], inputs: list[float], arrival: tuple[float, f
 
     def inputs_in_window(now: Any) -> Any:
         newest = round(float(np.ravel(now)[0]) / step)
-        known.master = ca.DM([inputs[max(k, 0)] for k in range(newest + 1 - horizon, newest + 1)])
+        known.master = ca.DM([inputs[min(max(k, 0), newest)] for k in range(newest + 1 - horizon, newest + 2)])
         return known
 
     mhe.set_tvp_fun(inputs_in_window)
@@ -53,9 +53,9 @@ def main() -> None:
         for readings in case["readings"]:
             mhe = estimator(case, case["inputs"], arrival)
             for reading in readings[1:]:
-                begun = time.perf_counter()
+                begun = time.process_time()
                 estimate = mhe.make_step(np.array([[reading]]))
-                seconds.append(time.perf_counter() - begun)
+                seconds.append(time.process_time() - begun)
                 estimates.append(estimate.ravel().tolist())
         trials.append({"estimates": estimates, "seconds": seconds})
     print(json.dumps(trials))

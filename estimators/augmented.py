@@ -46,7 +46,7 @@ class Augmented:
         rows = ca.vertcat(dynamics.outputs(*arguments), dynamics.equations(*arguments)[1])
         columns = [*range(ends[1]), *(ends[1] + i for i in self._biased_inputs)]
         along = ca.jacobian(rows, ca.vertcat(x, p, u))[:, columns]
-        slopes = ca.densify(ca.horzcat(along, ca.jacobian(rows, z)).T)
+        slopes = ca.densify(ca.horzcat(rows, along, ca.jacobian(rows, z)).T)
         self._values = Buffered(ca.Function("sensed", arguments, [dynamics.outputs(*arguments)]))
         self._slopes = Buffered(ca.Function("sensed_slopes", arguments, [slopes]))
 
@@ -82,10 +82,10 @@ class Augmented:
     def observe_linear(self, xi: Vector, time: float, u: Vector) -> tuple[Vector, Matrix]:
         """h(ξ) and dh/dξ = h_ξ − h_z g_z⁻¹ g_ξ."""
         (point, p), ny, n = self.point(xi, time, u), len(self._on_outputs), self._output_offsets.start
-        y = self._evaluate(self._values, point, p) + self._on_outputs @ xi[self._output_offsets]
-        J = self._evaluate(self._slopes, point, p).reshape(ny + len(self.z), -1)
+        table = self._evaluate(self._slopes, point, p).reshape(ny + len(self.z), -1)
+        y, J = table[:ny, 0] + self._on_outputs @ xi[self._output_offsets], table[:, 1:]
         C = J[:ny, :n] - J[:ny, n:] @ np.linalg.lstsq(J[ny:, n:], J[ny:, :n])[0] if len(self.z) else J
-        return y, np.hstack([C, self._on_outputs])
+        return y, np.concatenate([C, self._on_outputs], axis=1)
 
     def _evaluate(self, function: Buffered, point: Point, p: Vector) -> Vector:
         for array, value in zip(function.inputs, (point.time, point.x, point.z, point.u, p), strict=True):

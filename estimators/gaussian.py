@@ -4,10 +4,12 @@ A belief is ξ = mean + S ε with ε standard normal. The covariance S Sᵀ cann
 transformations that update S treat each row at its own scale, so states may differ in size by many orders.
 """
 
+import functools
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.linalg.lapack import dgeqrf, dtrtrs
 
 from cosim.arrays import Matrix, Vector
 
@@ -43,13 +45,20 @@ class Image:
 
 
 def triangular(M: Matrix) -> Matrix:
-    """The lower triangular S with S Sᵀ = M Mᵀ."""
-    return np.linalg.qr(M.T, mode="r").T
+    """The lower triangular S with S Sᵀ = M Mᵀ. M has at least as many columns as rows."""
+    # NumPy's own QR spends longer on checks and masks than on matrices of this size.
+    size = len(M)
+    return dgeqrf(M.T)[0][:size].T * _lower(size)
+
+
+@functools.cache
+def _lower(size: int) -> Matrix:
+    return np.tri(size)
 
 
 def predicted(image: Image, noise: Vector) -> Gaussian:
     """P⁻ = L Lᵀ + E Eᵀ + Q, where `noise` is the square root of the diagonal Q."""
-    return Gaussian(image.mean, triangular(np.hstack([image.L, image.E, np.diag(noise)])))
+    return Gaussian(image.mean, triangular(np.concatenate([image.L, image.E, np.diag(noise)], axis=1)))
 
 
 def corrected(prior: Gaussian, image: Image, readings: Vector, noise: Vector) -> Gaussian:
@@ -62,10 +71,9 @@ def corrected(prior: Gaussian, image: Image, readings: Vector, noise: Vector) ->
     if not m:
         return prior
     array = np.zeros((m + n, m + image.E.shape[1] + n))
-    array[:m] = np.hstack([np.diag(noise), image.E, image.L])
-    array[m:, -n:] = prior.S
+    array[:m, :m], array[:m, m:-n], array[:m, -n:], array[m:, -n:] = np.diag(noise), image.E, image.L, prior.S
     T = triangular(array)
-    return Gaussian(prior.mean + T[m:, :m] @ np.linalg.solve(T[:m, :m], readings - image.mean), T[m:, m:])
+    return Gaussian(prior.mean + T[m:, :m] @ dtrtrs(T[:m, :m], readings - image.mean, lower=1)[0], T[m:, m:])
 
 
 def likeliest_within(mean: Vector, S: Matrix, lower: Vector, upper: Vector) -> Vector:

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.linalg.lapack import dtrtri
 
 from cosim.arrays import Matrix, Vector
 from cosim.errors import InputError, RunError
@@ -17,6 +18,7 @@ from estimators.gaussian import Gaussian, Image, corrected, likeliest_within, pr
 from estimators.tuning import Disturbances
 
 _MAX_HORIZON = 500
+_LONGEST_REACH = 2.0
 _ITERATIONS = 30
 _FULL_STEPS = 5  # after these, Gauss-Newton is probably going round in circles, and its steps are shortened
 
@@ -29,6 +31,7 @@ class _Node:
     xi: Vector
     y: Vector
     C: Matrix
+    reach: float  # how far from `xi` the linearisation is trusted, in standard deviations
     interval: Interval | None = None
     successor: tuple[Vector, Matrix] | None = None  # Φ(xi) and its slope
 
@@ -40,8 +43,8 @@ class MHE(EKF):
     Gauss-Newton steps on all the ξ_k. A sample that leaves the window is folded into the arrival cost (mean, S) by a
     Kalman update along the estimated trajectory, so on a linear model with no active bound this is the Kalman filter.
 
-    relinearize: a sample is linearised anew when its estimate has moved by this fraction. The error that is left is
-        of the order of its square.
+    relinearize: a sample is linearised anew when its estimate has moved so far that the old linearisation is wrong
+        by about this many standard deviations.
     The other arguments are those of `EKF`.
     """
 
@@ -57,7 +60,7 @@ class MHE(EKF):
         gate: float | None = None,
         tolerance: float = 1e-9,
         horizon: int = 10,
-        relinearize: float = 1e-3,
+        relinearize: float = 0.02,
     ) -> None:
         if not 1 <= horizon <= _MAX_HORIZON:
             raise InputError(f"expected 1 to {_MAX_HORIZON} samples, not {horizon}.", "horizon")
@@ -79,8 +82,8 @@ class MHE(EKF):
         window, self._window = self._window, []
         end, A = self._system.advance_linear(belief.mean, interval)
         if window and window[-1].interval is None:
-            window[-1] = self._node(window[-1].readings, belief.mean)
-            window[-1].interval, window[-1].successor = interval, (end, A)
+            # The solution has left the node close to the belief, so these slopes serve for it too.
+            window[-1].interval, window[-1].successor = interval, (end + A @ (window[-1].xi - belief.mean), A)
             self._window = window
         return Image.linear(end, A, belief)
 
@@ -102,29 +105,40 @@ class MHE(EKF):
     def _solve(self, window: list[_Node]) -> Gaussian:
         for iteration in range(_ITERATIONS):
             trajectory, spread = self._step(window)
-            anchors = np.array([node.xi for node in window])
-            sizes = np.abs(anchors) + np.linalg.norm(spread, axis=1)
-            moved = np.flatnonzero((np.abs(trajectory - anchors) > self._relinearize * sizes).any(axis=1))
-            if not len(moved):
+            # The floor is for an unknown that is certain, and so has no spread to measure a distance by.
+            std = np.sqrt(np.einsum("kij,kij->ki", spread, spread)) + 1e-9 * self.tuning.scale
+            shifts = trajectory - np.array([node.xi for node in window])
+            distances = np.abs(shifts / std).max(axis=1).tolist()
+            stale = [k for k, node in enumerate(window) if distances[k] > node.reach]
+            if not stale:
                 break
             length = 1.0 if iteration < _FULL_STEPS else 0.4
-            for k in moved:
-                window[k] = self._node(
-                    window[k].readings, anchors[k] + length * (trajectory[k] - anchors[k]), window[k].interval
-                )
-        return Gaussian(trajectory[-1], triangular(spread))
+            for k in stale:
+                window[k] = self._shifted(window[k], length * shifts[k], length * distances[k], std[k : k + 2][-1])
+        return Gaussian(trajectory[-1], triangular(spread[-1]))
+
+    def _shifted(self, old: _Node, shift: Vector, distance: float, next_std: Vector) -> _Node:
+        """`old` linearised `distance` standard deviations away. How wrong it was there tells how far the new one holds.
+
+        With a curvature κ, a move of d makes the values wrong by κ d² and the slopes by κ d, in standard deviations.
+        """
+        new = self._node(old.readings, old.xi + shift, old.interval)
+        if new.successor and old.successor:
+            sensed = (new.y - old.y - old.C @ shift) / old.readings.noise
+            moved = (new.successor[0] - old.successor[0] - old.successor[1] @ shift) / next_std
+            allowed = self._relinearize * distance**2 / (np.abs(np.concatenate([sensed, moved])).max() + 1e-30)
+            new.reach = max(min(allowed, allowed**0.5, _LONGEST_REACH), new.reach)
+        return new
 
     def _step(self, window: list[_Node]) -> tuple[Matrix, Matrix]:
-        """The best trajectory for the linearised window, and a square root of the covariance of its last sample."""
-        from scipy.linalg.lapack import dtrtri
-
+        """The best trajectory for the linearised window, and a square root of the covariance of each sample."""
         n, noise = len(self._arrival.mean), self.tuning.process_noise
         driving = np.diag(noise)[:, noise > 0]
         m, width = driving.shape[1], n + driving.shape[1] * (len(window) - 1)
         # Each ξ_k is affine in v = (ε, w_0, w_1, ...): ξ_k = G[k] (v, 1).
         G = np.zeros((len(window), n, width + 1))
         G[0, :, :n], G[0, :, -1] = self._arrival.S, self._arrival.mean
-        misfits = [np.eye(width, width + 1)]
+        misfits = [np.eye(width + 1, width + 1)]
         for k, node in enumerate(window):
             away = G[k].copy()
             away[:, -1] -= node.xi
@@ -135,7 +149,7 @@ class MHE(EKF):
                 G[k + 1] = node.successor[1] @ away
                 G[k + 1, :, -1] += node.successor[0]
                 G[k + 1, :, n + k * m : n + (k + 1) * m] = driving
-        R = np.linalg.qr(np.vstack(misfits), mode="r")
+        R = triangular(np.concatenate(misfits).T).T
         spread = G[:, :, :-1].reshape(-1, width) @ dtrtri(R[:width, :width])[0]
         trajectory = (G[:, :, -1].ravel() - spread @ R[:width, -1]).reshape(-1, n)
         lower, upper = self.tuning.lower, self.tuning.upper
@@ -144,12 +158,12 @@ class MHE(EKF):
                 trajectory.ravel(), spread, np.tile(lower, len(window)), np.tile(upper, len(window))
             )
             trajectory = (trajectory + (spread @ shift).reshape(-1, n)).clip(lower, upper)
-        return trajectory, spread[-n:]
+        return trajectory, spread.reshape(-1, n, width)
 
     def _node(self, readings: Readings, xi: Vector, interval: Interval | None = None) -> _Node:
         y, C = self._system.observe_linear(xi, readings.time, readings.u)
         successor = self._system.advance_linear(xi, interval) if interval else None
-        return _Node(readings, xi, y[readings.used], C[readings.used], interval, successor)
+        return _Node(readings, xi, y[readings.used], C[readings.used], self._relinearize, interval, successor)
 
     def _folded(self, oldest: _Node) -> Gaussian:
         """The arrival cost at the next sample, given what `oldest` knew."""

@@ -1,6 +1,7 @@
 """Name the unknowns that the measurements cannot tell apart."""
 
 import numpy as np
+from scipy.linalg import qr
 
 from cosim.arrays import Matrix, Vector
 from cosim.linear.tangent import Tangent
@@ -36,8 +37,6 @@ def unobservable_groups(A: Matrix, C: Matrix, fastest: float) -> list[list[int]]
 
     This is Hautus's test. Unlike the rank of [C; C A; ...] it needs no powers of A, which stiff models make useless.
     """
-    from scipy.linalg import qr
-
     poles, groups = np.linalg.eigvals(A), {}
     # Rounding moves a repeated pole far enough to hide it, so the one at 0 that disturbances have is tried exactly.
     for pole in (0.0, *poles[(poles.real > -fastest) & (poles.imag >= 0) & (np.abs(poles) > 1e-7 * fastest)]):

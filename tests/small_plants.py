@@ -25,13 +25,15 @@ TANKS = """model Tanks "A tank that drains through two valves in series"
     area * der(level) = net;
   end Tank;
   Tank tank;
+  parameter Real r = 1;
+  parameter Real q0(unit = "m3/s") = 1;
   input Real inflow(unit = "m3/s", start = 0.5, min = 0, max = 3);
   Real p(start = 0.5) "Head between the valves";
   Real q(unit = "m3/s", start = 0.5) "Outflow";
 equation
   tank.net = inflow - q;
-  tank.level - p = q + q ^ 3;
-  p + 0.1 * p ^ 3 = q;
+  tank.level - p = r * (q + (q / q0) ^ 2 * q);
+  p + 0.1 * p ^ 3 = r * q;
 end Tanks;
 """
 

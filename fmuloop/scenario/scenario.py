@@ -94,7 +94,7 @@ class Scenario:
             model = make_model(document.get("model", {}), settings, first_inputs)
         if "estimator" in document:
             with within("estimator"):
-                self._make_estimator(document["estimator"], model)
+                self._make_estimator(_with_shared_keys(document["estimator"], document.get("controller", {})), model)
         if "controller" in document:
             with within("controller"):
                 self._make_controller(document["controller"], model)
@@ -153,3 +153,9 @@ def _read_typed(
             warnings.warn(message, FmuloopWarning, stacklevel=2)
             del options[key]
     return kind, section(name, kind).read(options, variables)
+
+
+def _with_shared_keys(estimator: Mapping[str, Any], controller: Mapping[str, Any]) -> Mapping[str, Any]:
+    """A Kalman observer has the linear model of the controller, unless it is given its own."""
+    shared = ("operating_point", "dead_time") if estimator.get("type") == "kalman" else ()
+    return {key: controller[key] for key in shared if key in controller} | dict(estimator)

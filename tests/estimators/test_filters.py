@@ -62,7 +62,7 @@ def reactor_runs():
     def slopes(t, state):
         c, T = state.reshape(2, runs)
         rate = 1.2e9 * np.exp(-8750 / T) * c
-        heat = 5e4 * rate / 239e3 + 2 * 915.6 * (335 - T) / (0.219 * 239e3)
+        heat = 5e4 * rate / 239e3 + 2 * 915.6 * (305 - T) / (0.219 * 239e3)
         return np.concatenate([(1000 - c) / 6e4 - rate, (350 - T) / 6e4 + heat])
 
     states = [np.array([[900.0], [330.0]]) + [[30], [2]] * random.normal(size=(2, runs))]
@@ -80,7 +80,7 @@ def test_normalised_errors_on_the_reactor_lie_inside_the_chi_square_bounds(kind,
     estimator = kind(fl.load(model="Reactor"), measurements={"T": 0.5}, **tuning)
     errors, innovations = [], []
     for run in range(100):
-        estimates = feed(estimator, [{"T": y} for y in readings[:, run]], 3, [{"Tc": 335}] * len(readings))
+        estimates = feed(estimator, [{"T": y} for y in readings[:, run]], 3, [{"Tc": 305}] * len(readings))
         errors.append(
             [(estimates[-1].values[x] - truth[-1, i, run]) / estimates[-1].std[x] for i, x in enumerate("cT")]
         )
@@ -99,6 +99,7 @@ equation
 end Gas;"""
 
 
+@pytest.mark.filterwarnings("ignore:.*cannot tell")  # true of the first guess, where nothing reacts
 def test_mhe_keeps_a_bound_that_the_ekf_breaks():
     model = loads(GAS)
     tuning = {"start": {"a": 0.1, "b": 4.5}, "start_std": {"a": 6, "b": 6}, "process_noise": {"a": 1e-3, "b": 1e-3}}
@@ -123,9 +124,13 @@ def test_mhe_finds_the_optimum_of_its_nonlinear_problem():
 
     y = total(3, 1) + 0.1 * np.random.default_rng(0).normal(size=len(t))
     tuning = {"start": {"a": 2, "b": 2}, "start_std": {"a": 1, "b": 1}, "process_noise": {"a": 0, "b": 0}}
-    estimates = feed(fl.MHE(loads(GAS), measurements={"total": 0.1}, **tuning), [{"total": v} for v in y], 0.5)
+    usual, exact = (
+        feed(fl.MHE(loads(GAS), measurements={"total": 0.1}, **tuning, **options), [{"total": v} for v in y], 0.5)[-1]
+        for options in ({}, {"relinearize": 1e-4})
+    )
     a, _ = minimize(lambda v: np.sum((v - 2) ** 2) + np.sum(((total(*v) - y) / 0.1) ** 2), [2, 2], tol=1e-10).x
-    assert estimates[-1].values["a"] == pytest.approx(a / (1 + 0.32 * a * t[-1]), rel=1e-4)
+    assert exact.values["a"] == pytest.approx(a / (1 + 0.32 * a * t[-1]), rel=1e-4)
+    assert usual.values["a"] == pytest.approx(exact.values["a"], abs=0.05 * exact.std["a"])
 
 
 @given(st.integers(0, 10**6))

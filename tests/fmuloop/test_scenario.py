@@ -224,3 +224,13 @@ def test_the_schema_accepts_the_bundled_scenarios_and_not_a_misspelt_key():
     for path in bundled().values():
         validator.validate(tomllib.loads(path.read_text(encoding="utf-8")))
     assert not validator.is_valid(overridden(tomllib.loads(LAG_SCENARIO), {"controller.inputs.u.maxi": 1}))
+
+
+def test_a_kalman_observer_has_the_controllers_dead_time(tmp_path):
+    path = write_lag(tmp_path, '[measurements]\nx = 0.01\n[estimator]\ntype = "kalman"\n')
+
+    def estimates(**overrides):
+        return fl.load_scenario(path, {"controller.dead_time": {"u": 1}} | overrides).run()["estimate(x)"].tolist()
+
+    assert estimates() == estimates(estimator={"type": "kalman", "dead_time": {"u": 1}})
+    assert estimates() != estimates(estimator={"type": "kalman", "dead_time": {"u": 0}})
