@@ -12,11 +12,11 @@ from cosim.fmu.cosimulation import ConstantStepPlant, CoSimulationPlant
 from cosim.fmu.description import InterfaceName
 from cosim.fmu.instance import Backend, Setup
 from cosim.fmu.model import FmuModel
+from cosim.fmu.plant import FmuPlant
 from cosim.linear.model import LinearModel
 from cosim.master.coupled import CoupledPlant
 from cosim.master.model import CoupledModel
 from cosim.master.stepping import Method, Settings
-from cosim.master.unit import Unit
 from cosim.model import Model
 from cosim.protocols import Plant
 from cosim.units import Value, magnitude
@@ -141,7 +141,7 @@ def _setup(model: Model, interface: InterfaceName | None) -> tuple[Setup, Mappin
 
 def _fmu_plant(
     setup: Setup, model: Model, late_states: Mapping[str, float], tolerance: float | None, step: float | None
-) -> Unit:
+) -> FmuPlant:
     shared = (setup, model.variables, model.experiment, tolerance)
     if setup.backend == "pyfmi" and not importlib.util.find_spec("pyfmi"):
         raise InputError('PyFMI is not installed. Get it with "conda install -c conda-forge pyfmi".', "backend")

@@ -80,6 +80,8 @@ def _checked_files(archive: zipfile.ZipFile) -> dict[str, zipfile.ZipInfo]:
 
 
 def _extract(archive: zipfile.ZipFile, files: dict[str, zipfile.ZipInfo], folder: Path) -> None:
+    if "resources" not in files:  # An FMU may write there even if the folder came empty.
+        (folder / "resources").mkdir()
     for path, entry in files.items():
         target = folder / path
         target.parent.mkdir(parents=True, exist_ok=True)

@@ -28,12 +28,12 @@ def with_binary(fmu: Fmu, interface: Interface) -> Fmu:
         if library.is_file():
             return fmu
         sources, flags = _build_description(fmu, interface)
-        if not sources:
+        if not sources or not all((fmu.folder / "sources" / name).is_file() for name in sources):
             others = {path.parent.name for path in fmu.folder.glob("binaries/*/*")} - {library.parent.name}
             has = f"binaries only for {', '.join(sorted(others))}" if others else "no binary"
             raise InputError(
-                f"this platform needs {library.relative_to(fmu.folder).as_posix()}, but the FMU has {has}, and no C "
-                f"sources. Export it for {library.parent.name}, or with its source code."
+                f"this platform needs {library.relative_to(fmu.folder).as_posix()}, but the FMU has {has}, and not "
+                f"the C sources to build one. Export it for {library.parent.name}, or with its source code."
             )
 
         def build(folder: Path) -> None:

@@ -13,6 +13,7 @@ from cosim.variables import Variables
 
 # An FMU that cannot interpolate gets a ramp as stairs, each this fraction of the input's range high.
 STAIR_HEIGHT = 0.01
+_NARROWEST_STAIR = 1e-7  # s; many FMUs go wrong on steps that are much shorter
 _ON_GRID = 1e-6  # of a step
 
 
@@ -120,7 +121,7 @@ class CoSimulationPlant(FmuPlant):
                 self._lowest[i] = lowest = min(self._lowest[i], first, last)
                 self._highest[i] = highest = max(self._highest[i], first, last)
                 rise = max(rise, abs(last - first) / max(highest - lowest, 1e-4 * abs(last)))
-        return max(math.ceil(rise / STAIR_HEIGHT - _ON_GRID), 1)
+        return max(min(math.ceil(rise / STAIR_HEIGHT - _ON_GRID), int((end - self._time) / _NARROWEST_STAIR)), 1)
 
 
 class ConstantStepPlant(FmuPlant):

@@ -1,5 +1,6 @@
 """What an FMU says about itself, as plain data in the same form for FMI 2 and FMI 3. No binary is loaded."""
 
+import functools
 import itertools
 import math
 from collections.abc import Iterator, Mapping
@@ -79,23 +80,30 @@ class Fmu:
 def describe(folder: Path, source: object, sizes: Mapping[str, int] | None = None) -> Fmu:
     """Read the FMU in `folder`. `sizes` has other values for the structural parameters of FMI 3."""
     with within(file=source):
-        if not (folder / "modelDescription.xml").is_file():
+        if not (xml := folder / "modelDescription.xml").is_file():
             raise InputError("this is not an FMU: it has no modelDescription.xml at its top level.")
-        root = read_xml(folder / "modelDescription.xml")
-        version = root.get("fmiVersion", "unknown")
-        if not version.startswith(("2.", "3.")):
-            raise InputError(f"its FMI version is {version}, and fmuloop reads FMI 2 and 3. Export it as one of them.")
-        if (build := folder / "sources" / "buildDescription.xml").is_file():
-            read_xml(build)
-        from fmpy import read_model_description
+        return _described(
+            folder, str(source), tuple((sizes or {}).items()), (xml.stat().st_mtime_ns, xml.stat().st_size)
+        )
 
-        try:
-            # Many tools write XML that works but is not valid, so it is not held against the schema.
-            return _converted(read_model_description(folder, validate=False), root, folder, str(source), sizes or {})
-        except InputError:
-            raise
-        except Exception as error:  # FMPy raises whatever its reading runs into.
-            raise InputError(f"modelDescription.xml does not describe an FMU: {_fault(folder, error)}") from None
+
+@functools.lru_cache(maxsize=4)  # A scenario opens its FMU as the plant and as the model, and a sweep does so each run.
+def _described(folder: Path, source: str, sizes: tuple[tuple[str, int], ...], _stamp: object) -> Fmu:
+    root = read_xml(folder / "modelDescription.xml")
+    version = root.get("fmiVersion", "unknown")
+    if not version.startswith(("2.", "3.")):
+        raise InputError(f"its FMI version is {version}, and fmuloop reads FMI 2 and 3. Export it as one of them.")
+    if (build := folder / "sources" / "buildDescription.xml").is_file():
+        read_xml(build)
+    from fmpy import read_model_description
+
+    try:
+        # Many tools write XML that works but is not valid, so it is not held against the schema.
+        return _converted(read_model_description(folder, validate=False), root, folder, source, dict(sizes))
+    except InputError:
+        raise
+    except Exception as error:  # FMPy raises whatever its reading runs into.
+        raise InputError(f"modelDescription.xml does not describe an FMU: {_fault(folder, error)}") from None
 
 
 def _fault(folder: Path, error: Exception) -> str:

@@ -1,6 +1,7 @@
 """Run a plant in a child process, so that its crash or hang is an error and not the end of this process."""
 
 import contextlib
+import importlib
 import os
 import pickle
 import queue
@@ -15,6 +16,7 @@ from collections.abc import Mapping, Sequence
 from typing import IO, Any
 
 from cosim.errors import FmuloopError, RunError
+from cosim.fmu.plant import FmuPlant
 from cosim.master.unit import Unit
 from cosim.signals import Signal
 
@@ -26,12 +28,13 @@ _CHILD = "import sys; sys.path[:] = sys.argv[1:]; from cosim.fmu.isolation impor
 class IsolatedPlant(Unit):
     """Stands for `plant`, of which each run gets a copy in a process of its own."""
 
-    def __init__(self, plant: Unit, time_limit: float) -> None:
+    def __init__(self, plant: FmuPlant, time_limit: float) -> None:
         self._plant, self._time_limit = plant, min(time_limit, threading.TIMEOUT_MAX)
         self.name, self.variables, self.experiment = plant.name, plant.variables, plant.experiment
         self.can_roll_back, self.fixed_step = plant.can_roll_back, plant.fixed_step
         self._child: _Child | None = None
         self._time = 0.0
+        self.close()
 
     def begin_start(
         self,
@@ -94,7 +97,7 @@ class IsolatedPlant(Unit):
 
     def _exchange(self, request: object, seconds: float) -> Any:
         if not self._child:
-            raise RunError(getattr(self, "_gone", f"{self.name} is not running. Call start first."))
+            raise RunError(self._gone)
         who = f"t = {self._time:g} s: {self.name}"
         try:
             reply = self._child.ask(request, seconds)
@@ -188,6 +191,7 @@ def serve() -> None:
 
     threading.Thread(target=listen, daemon=True).start()
     plant = requests.get()
+    importlib.import_module(f"cosim.fmu.{plant.backend}_backend")  # so that no import counts against the time limit
     _send((None, None, []), outgoing)
     while request := requests.get():
         result = error = None

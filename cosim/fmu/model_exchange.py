@@ -35,7 +35,7 @@ class ModelExchangePlant(FmuPlant):
     ) -> None:
         self._solver: Cvode | None = None
         self._accuracy = tolerance or min(experiment.tolerance or 1.0, DEFAULT_TOLERANCE)
-        super().__init__(setup, variables, experiment, self._accuracy)
+        super().__init__(setup, variables, experiment, tolerance)
         self._first_states = states
 
     def save(self) -> None:

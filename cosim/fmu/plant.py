@@ -2,11 +2,12 @@
 
 import copy
 import math
+import warnings
 from abc import abstractmethod
 from collections.abc import Mapping, Sequence
 from typing import NoReturn
 
-from cosim.errors import InputError, RunError
+from cosim.errors import FmuloopWarning, InputError, RunError
 from cosim.fmu.instance import Getter, Instance, Setter, Setup
 from cosim.inputs import Inputs
 from cosim.master.unit import Unit
@@ -25,6 +26,7 @@ class FmuPlant(Unit):
     def __init__(self, setup: Setup, variables: Variables, experiment: Experiment, tolerance: float | None) -> None:
         self.name, self.variables, self.experiment = variables.owner, variables, experiment
         self.can_roll_back = setup.interface.saves_state
+        self.backend = setup.backend
         self._setup, self._tolerance = setup, tolerance
         self._instance: Instance | None = None
         self._forget_calls()
@@ -42,10 +44,7 @@ class FmuPlant(Unit):
             self.variables.find(name, Role.INPUT)
         self._check_numeric(reads)
         self._time, self._ended, self._initializing = time, False, True
-        # An input that the FMU declares as discrete changes only in steps.
-        slots = self._setup.fmu.slots
-        signals = {name: x if slots[name].continuous else Signal(x.times, x.values) for name, x in signals.items()}
-        self._inputs = Inputs(time, held, signals)
+        self._inputs = Inputs(time, held, {name: self._feasible(name, signal) for name, signal in signals.items()})
         self._instance = instance = self._setup.instantiate()
         instance.log.name = self.name
         self._read, self._set_inputs = instance.getter(reads), instance.setter(self._inputs.names)
@@ -163,6 +162,13 @@ class FmuPlant(Unit):
 
     def _not_running(self, *_: object) -> NoReturn:
         raise RunError(f"{self.name} is not running. Call start first.")
+
+    def _feasible(self, name: str, signal: Signal) -> Signal:
+        if self._setup.fmu.slots[name].continuous or not signal.slopes(signal.times).any():
+            return signal
+        message = f"{self.name} declares its input {name} as discrete, so each point of its signal is held, not joined."
+        warnings.warn(message, FmuloopWarning, stacklevel=2)
+        return Signal(signal.times, signal.values)
 
     def _check_numeric(self, names: Sequence[str]) -> None:
         for name in names:

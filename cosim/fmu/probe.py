@@ -28,6 +28,8 @@ def open_probe(setup: Setup, variables: Variables, parameters: Sequence[str]) ->
 class Probe(ABC):
     """A point is the list [t, x..., u..., p...]. The instance is made when it is needed, also after `close`."""
 
+    _tolerance: float | None = None
+
     def __init__(self, setup: Setup, variables: Variables, parameters: Sequence[str]) -> None:
         self.setup, self.variables, self.parameters = setup, variables, tuple(parameters)
         self.name, self.states, self.inputs = variables.owner, variables.states, variables.inputs
@@ -88,25 +90,17 @@ class Probe(ABC):
         self._set_parameters = instance.setter(self.parameters)
 
     def _rewound(self) -> Instance:
-        """The instance as it is before initialisation: from a saved state, by a reset, or made anew."""
-        if instance := self._instance:
+        """An instance before initialisation. Some tools' FMUs abort if given a state that was saved that early."""
+        if self._instance:
             try:
-                if self._has_saved_state:
-                    instance.restore_state()
-                else:
-                    instance.reset()
-                    instance.configure(self.setup.values)
+                self._instance.reset()
             except RunError:
                 self.close()
-            else:
-                return instance
-        self._instance = instance = self.setup.instantiate()
-        self._bind(instance)
-        instance.configure(self.setup.values)
-        self._has_saved_state: bool = self.setup.interface.saves_state and self.setup.interface.name == "co-simulation"
-        if self._has_saved_state:
-            instance.save_state()
-        return instance
+        if not self._instance:
+            self._instance = self.setup.instantiate()
+            self._bind(self._instance)
+        self._instance.configure(self.setup.values)
+        return self._instance
 
     def _initialize(
         self, time: float, inputs: list[float], parameters: list[float], states: list[float] | None = None
@@ -116,7 +110,7 @@ class Probe(ABC):
         self._set_inputs(inputs)
         if states:
             self._set_states(states)
-        instance.enter_initialization(time, None, 1e-10)
+        instance.enter_initialization(time, None, self._tolerance)
         instance.exit_initialization()
         return instance
 
@@ -203,6 +197,8 @@ class _ExchangeProbe(Probe):
 class _SteppingProbe(Probe):
     """Co-Simulation is rewound and started from each point. If it shows no derivatives, two short steps give them."""
 
+    _tolerance = 1e-10
+    _saved_for: list[float]  # the time and the parameters of the saved state
     _step = 0.0  # of those two steps; zero if the derivatives are read
 
     def qualify(self) -> None:
@@ -216,12 +212,10 @@ class _SteppingProbe(Probe):
         # Off the start, which is often an equilibrium, and by unequal amounts, in case differences drive the model.
         moved = start + 1e-3 * self._scale * np.linspace(0.5, 1, len(start))
         points = [[time, *x.tolist(), *inputs, *self.starts(self.parameters)] for x in (start, moved)]
-        try:
-            taken = np.isclose(self.values(self.states, points[1]), moved, rtol=1e-6, atol=0)
-        except RunError:
-            taken = np.array([slots[name].initial == "exact" for name in self.states])
-        if not taken.all():
-            raise self._lacks(f"it does not let its state {self.states[int(taken.argmin())]} be set")
+        if self._starts_from_states and self._refused_states(points[1]):
+            self._starts_from_states = False
+        if refused := self._refused_states(points[1]):
+            raise self._lacks(f"it does not let its state {refused[0]} be set")
         if len(self.derivatives) < len(self.states) or self.rates(points[0]) == self.rates(points[1]):
             self._choose_step(points[1])
         if len(self.derivatives) < len(self.states):
@@ -236,9 +230,28 @@ class _SteppingProbe(Probe):
     def _go_to(self, point: list[float]) -> None:
         if self._starts_from_states:
             self._initialize(point[0], point[self._u], point[self._p], point[self._x])
-        else:  # The standard does not ask an FMU to allow this, but many do.
-            self._initialize(point[0], point[self._u], point[self._p])
-            self._set_states(point[self._x])
+            return
+        # The standard does not ask an FMU to let its states be set after initialisation, but many do.
+        if self._instance and self._saved_for == [point[0], *point[self._p]]:
+            self._instance.restore_state()
+        else:
+            instance = self._initialize(point[0], point[self._u], point[self._p])
+            if self.setup.interface.saves_state:
+                instance.save_state()
+                self._saved_for = [point[0], *point[self._p]]
+        self._set_inputs(point[self._u])
+        self._set_states(point[self._x])
+
+    def _bind(self, instance: Instance) -> None:
+        super()._bind(instance)
+        self._saved_for = []
+
+    def _refused_states(self, point: list[float]) -> list[str]:
+        try:
+            taken = np.isclose(self.values(self.states, point), point[self._x], rtol=1e-6, atol=0)
+        except RunError:
+            return [name for name in self.states if self.setup.fmu.slots[name].initial != "exact"] or [*self.states]
+        return [name for name, is_taken in zip(self.states, taken, strict=True) if not is_taken]
 
     def _walk(self, point: list[float], step: float, count: int) -> Matrix:
         """The states after each of `count` steps."""

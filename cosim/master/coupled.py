@@ -6,6 +6,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from cosim.errors import InputError, RunError
 from cosim.master.network import Network
 from cosim.master.stepping import AdaptiveStep, FixedStep, Settings, Stepper
+from cosim.master.trial import distrust_faulty_roll_back
 from cosim.master.unit import PlainUnit, Unit
 from cosim.master.wiring import Connection, Wiring
 from cosim.model import Experiment
@@ -36,6 +37,7 @@ class CoupledPlant(Plant):
         self.variables = self._wiring.variables
         self.experiment = experiment or longest(unit.experiment for unit in self.units.values())
         self._stepper: Stepper | None = None
+        self._roll_back_tried = not any(unit.can_roll_back for unit in self.units.values())
 
     def start(
         self,
@@ -55,12 +57,21 @@ class CoupledPlant(Plant):
         together = [f"{key}.{name}" for key, names in by_unit.items() for name in names]
         places = {name: place for place, name in enumerate(together)}
         self._picks = [places[name] for name in wanted]
-        network = Network(self.units, self._wiring, time, held, signals)
-        network.start(stop_time, by_unit)
-        adaptive = self._settings.method == "adaptive" and self._wiring.connections
-        self._stepper = (
-            AdaptiveStep(network, self._settings, stop_time) if adaptive else FixedStep(network, self._settings)
-        )
+
+        def started() -> Network:
+            network = Network(self.units, self._wiring, time, held, signals)
+            network.start(stop_time, by_unit)
+            return network
+
+        is_adaptive = self._settings.method == "adaptive" and bool(self._wiring.connections)
+        if is_adaptive and not self._roll_back_tried:
+            distrust_faulty_roll_back(self.units, started, stop_time)
+            self._roll_back_tried = True
+        network = started()
+        if is_adaptive:
+            self._stepper = AdaptiveStep(network, self._settings, stop_time)
+        else:
+            self._stepper = FixedStep(network, self._settings)
 
     def read(self) -> list[float]:
         values = [value for unit in self.units.values() for value in unit.read()]

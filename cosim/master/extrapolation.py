@@ -15,7 +15,7 @@ class Extrapolation:
 
     def __init__(self, values: Vector, nominals: Vector, is_discrete: NDArray[np.bool_], tolerance: float) -> None:
         self._values, self._is_discrete, self._tolerance = values.copy(), is_discrete, tolerance
-        self._peaks = np.maximum(np.abs(values), 1e-6 * nominals)
+        self._peaks = np.maximum(np.abs(values), 1e-4 * nominals)
         self._slopes, self._bends = np.zeros(len(values)), np.zeros(len(values))
         self._last_step = 0.0
         self._all = np.arange(len(values))

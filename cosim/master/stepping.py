@@ -18,7 +18,8 @@ from cosim.signals import SAME_TIME
 Method: TypeAlias = Literal["adaptive", "jacobi", "gauss-seidel"]
 
 _NEARLY = 1e-6  # of a step
-_STALL_COUNT = 2000
+_REVIEW_STEPS = 200
+_AFFORDABLE_STEPS = 20_000  # in a run whose steps cannot keep the tolerance anyway
 
 
 @dataclass(frozen=True)
@@ -101,11 +102,15 @@ class AdaptiveStep(Stepper):
         )
         # A pulse that begins and ends within one step cannot be seen, so even quiet connections are looked at.
         looks = 1000 if self._one_way else 100
-        self._longest = settings.step or (stop_time - network.time) / looks or math.inf
+        self._duration = stop_time - network.time
+        self._longest = settings.step or self._duration / looks or math.inf
         self._step = 0.0
         self._grid: float | None = None  # the step of units that move only in multiples of one
-        self._last_miss = network.time
-        self._misses, self._warned = 0, False
+        self._floor = 0.0  # see _review_floor
+        self._last_miss = self._reviewed_at = network.time
+        self._misses = self._attempts = 0
+        self._culprit = network.wiring.connections[0]
+        self._warned: set[str] = set()
 
     def inputs_changed(self) -> None:
         self._prediction.jump_to(self.network.values)
@@ -116,8 +121,11 @@ class AdaptiveStep(Stepper):
         if self._grid is None:
             steps = (unit.choose_step(span if unit.fixed_step else span / 100) for unit in network.units.values())
             self._grid = max(step or 0.0 for step in steps)
+        self._attempts += 1
+        if self._attempts == _REVIEW_STEPS:
+            self._review_floor(span)
         begin, before = network.time, network.values.copy()
-        shortest = max(self.settings.min_step or 1e-7 * min(span, 1.0), self._grid, 1e-10 * abs(begin))
+        shortest = self._shortest(span)
         end = self._next_end(limit, shortest)
         step, jump = end - begin, jump and end == limit
         is_shortest = step < 1.5 * shortest
@@ -134,9 +142,14 @@ class AdaptiveStep(Stepper):
             self._prediction.accept(step, self._prediction.end(step))
             self.inputs_changed()
         else:
-            self._note_miss(errors, step, is_shortest)
+            if errors.max() > 1:
+                self._note_miss(errors, step, is_shortest)
             factor = self._factor(self._prediction.accept(step, network.values))
             self._step = max(step * factor, self._step if factor >= 1 and end == limit else 0.0)
+
+    def _shortest(self, span: float) -> float:
+        chosen = self.settings.min_step or 1e-7 * min(span, 1.0)
+        return max(chosen, self._grid or 0.0, self._floor, 1e-10 * abs(self.network.time))
 
     def _next_end(self, limit: float, shortest: float) -> float:
         remaining = limit - self.network.time
@@ -164,7 +177,7 @@ class AdaptiveStep(Stepper):
             # The extrapolation may have left the range in which a unit works.
             self._step = step / 4
             return None
-        if allowed < math.inf and (reached < end or errors.max(initial=0.0) > allowed):
+        if allowed < math.inf and (reached < end or errors.max() > allowed):
             self._step = step * (0.5 if reached < end else self._factor(errors))
             return None
         if not self._one_way:
@@ -191,23 +204,35 @@ class AdaptiveStep(Stepper):
         return float(min(max(safety / worst, 0.2), growth))
 
     def _note_miss(self, errors: Vector, step: float, is_shortest: bool) -> None:
-        """Count the steps that were accepted beyond the tolerance, and speak up if that matters."""
-        network, worst = self.network, errors.max(initial=0.0)
-        self._misses = self._misses + 1 if worst > 1 and is_shortest else 0
-        if worst <= 1:
-            return
-        self._last_miss, connection = network.time, network.wiring.connections[int(errors.argmax())]
-        if self._misses > _STALL_COUNT and not (self.settings.min_step or self._grid):
-            raise RunError(
-                f"t = {network.time:g} s: the connection {connection} keeps jumping, however short the step. If that "
-                "is as it should be, set `min_step`."
+        """Take note of a step that was accepted beyond the tolerance, and speak up if that matters."""
+        network, worst = self.network, errors.max()
+        self._last_miss, self._misses = network.time, self._misses + 1
+        self._culprit = network.wiring.connections[int(errors.argmax())]
+        if self._one_way and worst * self.settings.tolerance > 0.01 and step > self._longest / 100 and not is_shortest:
+            self._warn_once(
+                "late",
+                f"{self._culprit} jumped, and {self._one_way[0]} cannot roll back, so the jump may have arrived up to "
+                f"{step:.2g} s late. A shorter `step` bounds this.",
             )
-        is_coarse = worst * self.settings.tolerance > 0.01 and step > self._longest / 100 and not is_shortest
-        if self._one_way and is_coarse and not self._warned:
-            self._warned = True
-            warnings.warn(
-                f"t = {network.time:g} s: {connection} jumped, and {self._one_way[0]} cannot roll back, so the jump "
-                f"may have arrived up to {step:.2g} s late. A shorter `step` bounds this.",
-                FmuloopWarning,
-                stacklevel=2,
-            )
+
+    def _review_floor(self, span: float) -> None:
+        """Where misses come thick and fast, short steps only chase noise or a unit's own steps; so take longer ones."""
+        mean = (self.network.time - self._reviewed_at) / _REVIEW_STEPS
+        affordable = (self._duration if 0 < self._duration < math.inf else 100 * span) / _AFFORDABLE_STEPS
+        is_stuck = self._misses > _REVIEW_STEPS / 20 or mean < 3 * self._shortest(span)
+        if is_stuck and mean < affordable and not (self.settings.min_step or self._grid):
+            self._floor = min(10 * max(self._floor, mean), affordable, self._longest)
+            if self._floor > affordable / 10:
+                self._warn_once(
+                    "noisy",
+                    f"{self._culprit} keeps jumping however short the step, so its tolerance is not kept. Steps of up "
+                    f"to {affordable:.2g} s are taken regardless; `min_step` sets another length.",
+                )
+        elif not self._misses:
+            self._floor /= 10
+        self._reviewed_at, self._misses, self._attempts = self.network.time, 0, 0
+
+    def _warn_once(self, topic: str, message: str) -> None:
+        if topic not in self._warned:
+            self._warned.add(topic)
+            warnings.warn(f"t = {self.network.time:g} s: {message}", FmuloopWarning, stacklevel=2)

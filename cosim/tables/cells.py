@@ -73,7 +73,9 @@ def _fit(lines: list[str], delimiter: str) -> tuple[bool, int]:
 
 def _split(lines: list[str], delimiter: str) -> Iterator[Row]:
     if delimiter == " ":
-        lines = [re.sub(r"\s+(?=[\[(])", "\u00a0", line.strip().replace("\t", " ")) for line in lines]
+        lines = [
+            re.sub(r"\s+(?=[\[(])", "\u00a0", re.sub(r"^# +", "#", line.strip().replace("\t", " "))) for line in lines
+        ]
     # A quote in a comment opens nothing.
     source = (
         line.replace('"', "'") + "\n" if line.startswith("# ") and line.count('"') % 2 else line + "\n"

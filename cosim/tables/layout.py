@@ -134,6 +134,8 @@ def _is_comment(cells: Sequence[str]) -> bool:
 
 
 def _is_data(cells: Sequence[str], time: int) -> bool:
+    if _SPREADSHEET_ERROR.fullmatch(cells[time]):
+        return True
     if _is_comment(cells) or _bare(cells[time]).lower() in SECONDS:
         return False
     return _is_value(cells[time]) or any(_is_value(cell) and cell != "1" for cell in cells)

@@ -27,6 +27,12 @@ class Matched(NamedTuple):
     unmatched: tuple[str, ...]  # the titles of the other columns
 
 
+class _Column(NamedTuple):
+    number: int
+    unit: str
+    element: tuple[int, int] = (0, 1)  # which of how many, in a cell that holds an array as FMI tools write it: 1 2 3
+
+
 def read_table(
     path: str | Path,
     *,
@@ -70,7 +76,9 @@ class Table:
         variable = wanted if isinstance(wanted, Variable) else Variable(name, Role.INPUT, unit=wanted)
         with within(file=self.file):
             for fold in (str, str.casefold):
-                found = [(i, unit) for i in self._columns for x, unit in self._readings(i) if fold(x) == fold(name)]
+                found = [
+                    _Column(i, unit) for i in self._columns for x, unit in self._readings(i) if fold(x) == fold(name)
+                ]
                 if found:
                     return self._values(self._only(found, name), variable)
             raise InputError(f'there is no column "{name}".{suggestion(name, self.names)}')
@@ -84,32 +92,36 @@ class Table:
 
     def match(self, variables: Variables, *roles: Role) -> Matched:
         """The columns that name one of `variables` with one of `roles`, or with any role if none is given."""
+        wanted = [x for x in (variables.named(*roles) if roles else variables) if variables[x].kind is not Kind.STRING]
         folded: dict[str, list[str]] = {}
-        for name in variables.named(*roles) if roles else variables:
+        arrays: dict[str, list[str]] = {}
+        for name in wanted:
             folded.setdefault(name.casefold(), []).append(name)
-        found: dict[str, list[tuple[int, str]]] = {}
-        loose: dict[str, list[tuple[int, str]]] = {}  # matched only by ignoring the letter case
+            if name.endswith("]"):
+                arrays.setdefault(name.rpartition("[")[0], []).append(name)
+        exact: dict[str, list[_Column]] = {}
+        loose: dict[str, list[_Column]] = {}  # these give way to a column that has the very name
         with within(file=self.file):
             for index in self._columns:
-                readings = list(self._readings(index))
-                if exact := [(name, unit) for name, unit in readings if name in variables]:
-                    if exact[0][0] in folded.get(exact[0][0].casefold(), ()):
-                        found.setdefault(exact[0][0], []).append((index, exact[0][1]))
-                elif near := [(folded[x.casefold()], unit) for x, unit in readings if x.casefold() in folded]:
-                    names, unit = near[0]
-                    if len(names) > 1:
-                        title = self._headings[index].text
-                        raise InputError(
-                            f'the column "{title}" may be {" or ".join(names)}. Use its exact letter case.'
-                        )
-                    loose.setdefault(names[0], []).append((index, unit))
-            chosen = {name: self._only(entries, name) for name, entries in (loose | found).items()}
+                for name, unit in self._readings(index):
+                    if name in variables:
+                        exact.setdefault(name, []).append(_Column(index, unit))
+                    elif name in arrays:
+                        for element, scalar in enumerate(arrays[name]):
+                            loose.setdefault(scalar, []).append(_Column(index, unit, (element, len(arrays[name]))))
+                    elif len(names := folded.get(name.casefold(), [])) > 1:
+                        raise InputError(f'the column "{name}" may be {" or ".join(names)}. Use the exact letter case.')
+                    elif names:
+                        loose.setdefault(names[0], []).append(_Column(index, unit))
+                    else:
+                        continue
+                    break
+            found = loose | exact
+            chosen = {name: self._only(found[name], name) for name in wanted if name in found}
             columns = {
-                name: self._values(chosen[name], variables[name])
-                for name in sorted(chosen, key=chosen.__getitem__)
-                if variables[name].kind is not Kind.STRING
+                name: self._values(chosen[name], variables[name]) for name in sorted(chosen, key=chosen.__getitem__)
             }
-        used = {chosen[name][0] for name in columns}
+        used = {column.number for column in chosen.values()}
         return Matched(columns, tuple(self._headings[index].text for index in self._columns if index not in used))
 
     def _readings(self, index: int) -> Iterator[tuple[str, str]]:
@@ -121,8 +133,8 @@ class Table:
         elif (parts := split_unit(heading.text))[1]:
             yield parts
 
-    def _only(self, found: Sequence[tuple[int, str]], name: str) -> tuple[int, str]:
-        if len({index for index, _ in found}) > 1:
+    def _only(self, found: Sequence[_Column], name: str) -> _Column:
+        if len({column.number for column in found}) > 1:
             raise InputError(f'columns {found[0][0] + 1} and {found[-1][0] + 1} are both "{name}". Rename one of them.')
         return found[0]
 
@@ -132,8 +144,14 @@ class Table:
     def _place(self, column: int) -> Callable[[int], str]:
         return lambda row: f'row {self._rows[row].number}, column "{self._headings[column].text}"'
 
-    def _values(self, column: tuple[int, str], variable: Variable) -> Vector:
-        index, unit = column
+    def _values(self, column: _Column, variable: Variable) -> Vector:
+        index, unit, (element, size) = column
+        cells = self._cells(index)
+        if size > 1:
+            arrays = [cell.split() or [""] * size for cell in cells]
+            if rows := [row for row, array in enumerate(arrays) if len(array) != size]:
+                raise InputError(f"{self._place(index)(rows[0])}: expected {size} numbers with spaces between them.")
+            cells = [array[element] for array in arrays]
 
         def from_text(cell: str) -> float:
             if cell[0].isdigit() or cell[0] == "-":
@@ -142,7 +160,7 @@ class Table:
                 return value_of(cell, variable)
             raise InputError(f'"{cell}" is not a number.')
 
-        values = self._notation.column(self._cells(index), self._place(index), from_text)
+        values = self._notation.column(cells, self._place(index), from_text)
         # A variable that declares no unit takes the numbers as they are, but a percentage is a fraction.
         if unit and (variable.unit or unit == "%") and unit != variable.unit:
             try:
@@ -151,12 +169,7 @@ class Table:
                 raise InputError(f'column "{self._headings[index].text}": {error.cause}') from None
             values = factor * values + offset
         if variable.kind is not Kind.REAL:
-            wrong = (values > 1) | (values < 0) if variable.kind is Kind.BOOLEAN else np.isinf(values)
-            if len(rows := np.flatnonzero(wrong | (np.abs(values - np.round(values)) > 0))):
-                takes = "true or false" if variable.kind is Kind.BOOLEAN else "whole numbers"
-                raise InputError(
-                    f"{self._place(index)(rows[0])}: {variable.name} takes {takes}, not {values[rows[0]]}."
-                )
+            _check_whole(values, variable, self._place(index))
         return values
 
     def _times(self, columns: Sequence[int], unit: str, dates: DateOrder | None) -> Vector:
@@ -190,6 +203,14 @@ class Table:
         origin = times[0] if _UNIX_TIMES[0] <= times[0] * scale < _UNIX_TIMES[1] else 0.0
         # Dividing by 1000 rounds correctly, where multiplying by 0.001 does not.
         return (times - origin) * scale if scale >= 1 else (times - origin) / round(1 / scale)
+
+
+def _check_whole(values: Vector, variable: Variable, place: Callable[[int], str]) -> None:
+    is_boolean = variable.kind is Kind.BOOLEAN
+    allowed = np.isin(values, (0, 1)) if is_boolean else np.isfinite(values) & (values == np.round(values))
+    if len(rows := np.flatnonzero(~allowed & ~np.isnan(values))):
+        takes = "true or false" if is_boolean else "whole numbers"
+        raise InputError(f"{place(rows[0])}: {variable.name} takes {takes}, not {values[rows[0]]:g}.")
 
 
 def _conversion(given: str, wanted: str) -> tuple[float, float]:

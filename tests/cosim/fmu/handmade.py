@@ -18,7 +18,7 @@ SAVES = "canGetAndSetFMUstate"
 ONCE = "canBeInstantiatedOnlyOncePerProcess"
 DERIVATIVES = "providesDirectionalDerivative"
 ABLE = (VARIABLE_STEP, INTERPOLATES, SAVES)
-ERROR, CRASH, HANG, TERMINATE, WARN, DISCARD = range(1, 7)  # values of the parameter `fault`
+ERROR, CRASH, HANG, TERMINATE, WARN, DISCARD, FORGET = range(1, 8)  # values of the parameter `fault`
 
 _OUTPUT, _PARAMETER = 'causality="output"', 'causality="parameter" variability="fixed"'
 _DISCRETE = 'variability="discrete"'
@@ -34,7 +34,7 @@ _VARIABLES = [  # name, value reference, attributes, type element
     *((name, 7 + i, _PARAMETER, f'Real start="{start}"') for i, (name, start) in enumerate(_REAL_PARAMETERS.items())),
     ("level", 16, f'causality="input" {_DISCRETE}', 'Real start="0"'),
     ("ticks", 0, f"{_OUTPUT} {_DISCRETE}", "Integer"),
-    ("fault", 1, _PARAMETER, 'Integer start="0" min="0" max="6"'),
+    ("fault", 1, _PARAMETER, 'Integer start="0" min="0" max="7"'),
     ("stale", 2, _PARAMETER, 'Boolean start="false"'),
     ("steady", 3, _PARAMETER, 'Boolean start="false"'),
     ("count", 4, f'causality="input" {_DISCRETE}', 'Integer start="0"'),

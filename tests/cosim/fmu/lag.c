@@ -12,7 +12,7 @@
 
 enum { X, DER_X, S, DER_S, U, Y, SAMPLED, A, B, C, D, E, F, PERIOD, CEILING, FAULT_TIME, LEVEL, REALS };
 enum { TICKS, FAULT, STALE, STEADY, COUNT, ON, STEPS, RESOURCE, INTEGERS };
-enum { NO_FAULT, ERROR, CRASH, HANG, TERMINATE, WARN, DISCARD };
+enum { NO_FAULT, ERROR, CRASH, HANG, TERMINATE, WARN, DISCARD, FORGET };
 enum { INSTANTIATED, INITIALIZING, EVENT, CONTINUOUS, STEPPING };
 
 typedef struct {
@@ -150,6 +150,7 @@ fmi2Status fmi2SetString(fmi2Component c, const fmi2ValueReference vr[], size_t 
 
 fmi2Status fmi2GetFMUstate(fmi2Component c, fmi2FMUstate *state) {
     if (!((Lag *)c)->saves) return say(c, fmi2Error, "cannot save");
+    if (((Lag *)c)->i[FAULT] == FORGET) ((Lag *)c)->r[X] = 0;
     *state = memcpy(*state ? *state : malloc(sizeof(Lag)), c, sizeof(Lag));
     return fmi2OK;
 }

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from cosim.errors import InputError, RunError
+from cosim.errors import FmuloopWarning, InputError, RunError
 from cosim.plants import couple, open_plant
 from cosim.signals import Signal
 from tests.cosim.fmu.handmade import ERROR, TERMINATE, WARN, lag, simulate, step_at
@@ -88,7 +88,8 @@ def test_applied_inputs_act_at_once_and_may_ramp(opened):
 
 def test_discrete_inputs_of_each_type_change_in_steps(opened):
     signals = {"count": step_at(1, -4, 7), "on": step_at(0.5), "level": Signal([0, 1], [1, 2], linear=True)}
-    _, count, on, level = simulate(opened(), 1, 0.5, ["count", "on", "level"], signals)
+    with pytest.warns(FmuloopWarning, match="level as discrete"):
+        _, count, on, level = simulate(opened(), 1, 0.5, ["count", "on", "level"], signals)
     assert_array_equal([count, on, level], [[-4, -4, 7], [0, 1, 1], [1, 1, 2]])
 
 

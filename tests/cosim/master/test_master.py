@@ -11,6 +11,7 @@ from cosim.variables import Role, Variable, Variables
 from tests.cosim.fmu.handmade import (
     ABLE,
     ERROR,
+    FORGET,
     INTERPOLATES,
     SAVES,
     TERMINATE,
@@ -168,6 +169,22 @@ def test_a_jump_that_cannot_be_rolled_back_is_reported():
     with pytest.warns(FmuloopWarning, match="clock cannot roll back"):
         _, x = simulate(couple(units, [("clock.ticks", "sum.u")]), 0.5, 0.5, ["sum.x"])
     assert x[-1] == pytest.approx(0.1223, abs=5e-4)
+
+
+def test_a_unit_that_loses_its_state_when_it_saves_it_is_not_rolled_back():
+    units = {"a": unit(start={"u": 1}, a=0, fault=FORGET), "b": unit(a=0)}
+    with pytest.warns(FmuloopWarning, match="a gives other results once its state is saved"):
+        _, x = simulate(couple(units, [("a.x", "b.u")]), 1, 1, ["b.x"])
+    assert x[-1] == pytest.approx(0.5)
+
+
+def test_a_connection_that_jumps_at_every_step_does_not_stall_the_run():
+    plant = couple({"a": unit(), "b": unit(a=0)}, [("a.steps", "b.u")])
+    plant.start(0, 20, {}, {}, ["a.steps"])
+    with pytest.warns(FmuloopWarning, match=r"a\.steps -> b\.u keeps jumping"):
+        plant.advance(0.1)
+    assert plant.read()[0] < 2000
+    plant.close()
 
 
 def test_units_that_need_a_constant_step_get_one():
