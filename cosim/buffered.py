@@ -35,7 +35,10 @@ class Buffered:
             # CasADi prints the arguments of a call that fails. Our callers explain a failure by name instead.
             with contextlib.redirect_stderr(io.StringIO()):
                 self._evaluate()
-        except RuntimeError:
+        except (RuntimeError, SystemError) as error:
+            # Ctrl-C inside a solver comes out wrapped in one of these.
+            if isinstance(error.__cause__, KeyboardInterrupt) or "KeyboardInterrupt" in str(error):
+                raise KeyboardInterrupt from None
             return False
         return bool(self._buffer.ret() == 0)
 

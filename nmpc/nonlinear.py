@@ -59,7 +59,7 @@ class NMPC(ProblemController):
         mesh: Sequence[int] | None = None,
         smoothing: float = 0.0,
         solver: Solver = "auto",
-        hessian: Hessian = "exact",
+        hessian: Hessian = "auto",
         tolerance: float = 1e-6,
         max_iterations: int = 100,
         real_time_iteration: bool = False,

@@ -17,7 +17,7 @@ from nmpc.transcription.schemes import MAX_POINTS
 Transcription: TypeAlias = Literal["collocation", "multiple-shooting"]
 Scheme: TypeAlias = Literal["radau", "gauss"]
 Solver: TypeAlias = Literal["auto", "sqp", "ipopt"]
-Hessian: TypeAlias = Literal["exact", "gauss-newton"]
+Hessian: TypeAlias = Literal["auto", "exact", "gauss-newton"]
 WarmStart: TypeAlias = Literal["shift", "previous"]
 
 MAX_ELEMENTS = 100
@@ -34,7 +34,7 @@ class Options:
     points: int = 3  # collocation points in each element
     smoothing: float = 0.0
     solver: Solver = "auto"
-    hessian: Hessian = "exact"
+    hessian: Hessian = "auto"
     tolerance: float = 1e-6  # on variables divided by their typical sizes
     max_iterations: int = 100
     warm_start: WarmStart = "shift"

@@ -3,13 +3,15 @@
 import copy
 import dataclasses
 import math
+import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from itertools import accumulate
 from typing import Literal, TypeAlias
 
 import numpy as np
 
-from cosim.errors import InputError, suggestion, within
+from cosim.errors import FmuloopWarning, InputError, suggestion, within
 from cosim.model import Model
 from cosim.signals import Signal, SignalLike, as_signal
 from cosim.units import Value, magnitude, value_of
@@ -64,6 +66,7 @@ class Goal:
     move_weight: float = 0.0
     initial: float | None = None
     blocks: tuple[int, ...] = ()  # samples for which each move is held; they sum to the horizon
+    spare: int = 0  # samples by which the last block was stretched, as the user's list was short
     ramp: bool = False
     soft: float | None = None
     soft_norm: SoftNorm = "l1"
@@ -102,8 +105,9 @@ class Problem:
         if blocks is not None and moves is not None:
             raise InputError('give "blocks" or "moves", not both.', "moves")
         if blocks is None:
-            blocks = [1] * (self.horizon if moves is None else count(moves, "moves", self.horizon))
-        self.blocks = _fit_blocks(blocks, self.horizon)
+            ones = self.horizon - 1 if moves is None else count(moves, "moves", self.horizon) - 1
+            blocks = [*[1] * ones, self.horizon - ones]
+        self.blocks, self._spare = _fit_blocks(blocks, self.horizon)
         if not inputs:
             raise InputError(f"the controller has no input to set.{suggestion('', model.inputs)}", "inputs")
         self.inputs = {name: self._input(name, wishes) for name, wishes in inputs.items()}
@@ -152,11 +156,14 @@ class Problem:
     def _input(self, name: str, wishes: Input) -> Goal:
         with within(f"inputs.{name}"):
             variable = self.model.variables.find(name, Role.INPUT)
+            common = self.blocks, self._spare
+            blocks, spare = common if wishes.blocks is None else _fit_blocks(wishes.blocks, self.horizon)
             return dataclasses.replace(
                 _goal(wishes, variable),
                 move_weight=_price(wishes.move_weight, "move_weight"),
                 initial=None if wishes.initial is None else _value(wishes.initial, variable, "initial"),
-                blocks=self.blocks if wishes.blocks is None else _fit_blocks(wishes.blocks, self.horizon),
+                blocks=blocks,
+                spare=spare,
                 ramp=wishes.ramp,
             )
 
@@ -249,14 +256,16 @@ def _move_limits(spec: Value | Sequence[Value] | None, variable: Variable) -> tu
     return -abs(down), up
 
 
-def _fit_blocks(blocks: Sequence[int], horizon: int) -> tuple[int, ...]:
-    """`blocks` with the last one stretched to the end of the horizon."""
+def _fit_blocks(blocks: Sequence[int], horizon: int) -> tuple[tuple[int, ...], int]:
+    """`blocks` stretched or cut to end with the horizon, and the samples by which the last one was stretched."""
     if not len(blocks):
         raise InputError("needs at least one block.", "blocks")
     lengths = [count(length, "blocks", MAX_HORIZON) for length in blocks]
     if sum(lengths) > horizon:
-        raise InputError(f"they cover {sum(lengths)} samples, but the horizon has only {horizon}.", "blocks")
-    return (*lengths[:-1], horizon - sum(lengths[:-1]))
+        cause = f"The blocks cover {sum(lengths)} samples, so they are cut at the horizon of {horizon}."
+        warnings.warn(cause, FmuloopWarning, stacklevel=3)
+    inside = [length for length, end in zip(lengths[:-1], accumulate(lengths), strict=False) if end < horizon]
+    return (*inside, horizon - sum(inside)), max(horizon - sum(lengths), 0)
 
 
 def count(value: int, key: str, most: int) -> int:

@@ -18,6 +18,7 @@ _LEAST_SHIFT = 2e-16 * STIFFNESS  # the rounding error in the QP's matrix
 _KEEP_MATRICES = 0.1  # while each step is at most this fraction of the one before
 _SHORTEST_STEP, _LONGEST_STEP = 1e-4, 2.0
 _PATIENT_ITERATIONS = 12
+_EXACT_EFFORT = 150_000  # above this an exact Hessian takes longer to build and evaluate than it saves
 
 
 class SQP:
@@ -39,7 +40,8 @@ class SQP:
         self._f, self._c, self._gradient = self._residuals.outputs
 
         J = ca.vertcat(ca.DM.eye(self._n), program.jacobian(w, p))
-        functions = [program.hessian] if program.symbolic and options.hessian == "exact" else []
+        exact = program.hessian_effort < _EXACT_EFFORT if options.hessian == "auto" else options.hessian == "exact"
+        functions = [program.hessian] if exact and program.symbolic else []
         hessians = [function(*arguments) for function in [*functions, program.gauss_newton]]
         sparsity = hessians[0].sparsity() + hessians[-1].sparsity()
         self._qp = qp = BandedQP(J.sparsity(), sparsity, options.tolerance / 100)

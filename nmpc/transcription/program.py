@@ -8,6 +8,7 @@ import numpy as np
 
 from nmpc.transcription.stage import Expression, Stage
 
+_TIDIED_SIZE = 50_000  # operations; in a larger function the search for repeated expressions takes too long
 _EXPANDED_SIZE = 20_000  # operations; a smaller function is unrolled, which saves the cost of calling each stage
 
 
@@ -41,6 +42,12 @@ class Program:
         self._lagrangian = self._sigma * self._f + ca.dot(self._multipliers, self._g)
         self.symbolic = self._kind is ca.SX
         self.least_squares = not stage.stretch and ("minimize", None) not in stage.columns
+
+    @property
+    def hessian_effort(self) -> int:
+        """Roughly the operations in one stage's exact Hessian: those of the stage for each state and input."""
+        stage = ca.Function("stage", self.stage.arguments, [self._f, self._g])
+        return int(stage.n_instructions()) * len(self.stage.carried)
 
     @functools.cached_property
     def values(self) -> ca.Function:
@@ -101,7 +108,9 @@ class Program:
         columns = [table[-before.numel() :, :N], table[:, 1:], ca.reshape(p[:split], -1, N), p[split:]]
         columns += [sigma, ca.reshape(multipliers, self._g.numel(), N)]
         symbols = [*self.stage.arguments, self._sigma, self._multipliers][: count + 2]
-        one = ca.Function("stage", symbols, results, {"cse": True})
+        one = ca.Function("stage", symbols, results)
+        if one.n_instructions() < _TIDIED_SIZE:
+            one = ca.Function("stage", symbols, ca.cse(results))
         common = [False, False, False, True, True, False][: count + 2]
         mapped = one.map(N, common, [False] * len(results))
         self._operations = N * one.n_instructions()

@@ -3,7 +3,7 @@ import math
 import pytest
 
 from cosim import modelica
-from cosim.errors import InputError
+from cosim.errors import FmuloopWarning, InputError
 from nmpc.problem import Input, Output, Problem
 
 
@@ -34,6 +34,12 @@ def test_the_last_block_reaches_the_horizon(problem, keys, blocks):
     assert problem(**keys).inputs["Tc"].blocks == blocks
 
 
+@pytest.mark.parametrize(("given", "blocks"), [([6, 6, 6], (6, 4)), ([5, 5, 1], (5, 5)), ([11], (10,))])
+def test_blocks_beyond_the_horizon_are_cut(problem, given, blocks):
+    with pytest.warns(FmuloopWarning, match="cut at the horizon of 10"):
+        assert problem(blocks=given).inputs["Tc"].blocks == blocks
+
+
 def test_an_update_leaves_the_original_alone(problem):
     old = problem(outputs={"T": Output(setpoint=300)})
     new = old.updated(setpoint={"T": [[0, 310], [5, 320]]}, parameters={"U": 800})
@@ -46,7 +52,6 @@ def test_an_update_leaves_the_original_alone(problem):
     [
         ({"sample_time": 0}, "sample_time: must be positive"),
         ({"horizon": 2.5}, "horizon: expected a whole number"),
-        ({"blocks": [6, 6]}, "blocks: they cover 12 samples"),
         ({"blocks": [1], "moves": 1}, "not both"),
         ({"inputs": {}}, "inputs: the controller has no input to set"),
         ({"inputs": {"T": Input()}}, 'inputs.T: Reactor has no input "T": that is a state'),

@@ -1,3 +1,4 @@
+import copy
 import math
 
 import casadi as ca
@@ -8,7 +9,8 @@ from hypothesis import strategies as st
 from scipy.optimize import minimize, minimize_scalar
 
 import fmuloop as fl
-from cosim.errors import InputError
+from cosim.errors import FmuloopWarning, InputError
+from cosim.fmu.export import export_fmu
 from cosim.protocols import Status
 from nmpc.nonlinear import NMPC
 from nmpc.problem import Input, Output, Problem
@@ -190,12 +192,13 @@ def test_updates_match_a_new_controller_and_build_nothing(reactor, monkeypatch):
     values = {"c": 950, "T": 260, "T0": 350}
     fresh, updated = NMPC(reactor().updated(**changes)), NMPC(reactor())
     fresh.step(3, values)
+    expected = planned(fresh, "Tc")
     updated.step(0, values)
     updated.plan()
     monkeypatch.setattr(ca.Function, "map", lambda *_: pytest.fail("a function of the horizon was built"))
     updated.update(**changes)
     assert updated.step(3, values).status == Status.SOLVED
-    assert planned(updated, "Tc") == pytest.approx(planned(fresh, "Tc"), abs=0.01)
+    assert planned(updated, "Tc") == pytest.approx(expected, abs=0.01)
 
 
 @pytest.mark.parametrize("ramp", [False, True])
@@ -285,3 +288,32 @@ def test_a_model_with_events_is_refused(model):
     )
     with pytest.raises(InputError, match=r"when|reinit"):
         NMPC(steer(model("Bouncing", body)))
+
+
+def test_a_corner_at_the_optimum_is_rounded_with_a_warning(model, drive):
+    body = """ input Real u; Real x(start = 0, fixed = true); Real v(start = 0, fixed = true);
+        equation der(x) = v; der(v) = max(-1, min(1, 2*u)) - v*abs(v)/2 - (if x > 1 then 3*(x - 1) else 0);"""
+    inputs, outputs = {"u": Input(min=-1, max=1, move_weight=0.1, setpoint=0, weight=0.01)}, {"x": Output(setpoint=1.2)}
+    problem = Problem(model("Cornered", body), sample_time=0.2, horizon=20, inputs=inputs, outputs=outputs)
+    with pytest.warns(FmuloopWarning, match="set controller.smoothing"):
+        decisions, states = drive(NMPC(problem), 50)
+    assert solved(decisions)
+    assert states["x"][-1] == pytest.approx(1.2, abs=0.01)
+
+
+def test_a_weak_cost_is_minimised_beside_a_strong_one(model):
+    # x is held at 1 by u + d = 1, which leaves the split to weights that are 1e9 times smaller.
+    inputs = {"u": Input(setpoint=0, weight=3e-9), "d": Input(setpoint=0, weight=1e-9)}
+    problem = Problem(model("Lag"), sample_time=1, horizon=5, inputs=inputs, outputs={"x": Output(setpoint=1)})
+    assert NMPC(problem).step(0, {"x": 1}).inputs == pytest.approx([0.25, 0.75], abs=1e-3)
+
+
+def test_a_black_box_gives_the_same_inputs_as_its_source(reactor, tmp_path):
+    source = reactor(TUNING | {"initial": 360}, horizon=12)
+    export_fmu(source.model, tmp_path / "Reactor.fmu")
+    boxed = copy.copy(source)
+    boxed.model = fl.load(tmp_path / "Reactor.fmu")
+    values = {"c": 800, "T": 330, "T0": 350, "U": 850}
+    for solver in ("sqp", "ipopt"):
+        box, own = (NMPC(problem, points=2, solver=solver).step(0, values) for problem in (boxed, source))
+        assert (box.status, box.inputs) == (Status.SOLVED, pytest.approx(own.inputs, abs=0.01))

@@ -27,6 +27,7 @@ def transfer(cart, **acceleration):
     )
 
 
+@pytest.mark.filterwarnings("ignore:The mesh is too coarse")
 @pytest.mark.parametrize("solver", ["sqp", "ipopt"])
 def test_reactor_cost_is_the_published_one(reactor, solver):
     solution = OpenLoop(reactor(horizon=50), mesh=19, free_inputs=True, solver=solver).solve()
