@@ -61,9 +61,9 @@ class LinearMPC(ProblemController):
         self._follower = Follower(problem, self._outputs) if relinearize else None
         self.design = self._design_for(self._form_for(problem), problem, 0.0)
         self._engine = Engine(self.design.law)
-        self.initial = dict(zip(self.inputs, self._engine.u.tolist(), strict=True))
         self._first_design = self.design
         self._last: tuple[float, Step] | None = None
+        self.reset()
         self._warn_of_idle_limits()
 
     @property
@@ -102,6 +102,7 @@ class LinearMPC(ProblemController):
     def reset(self) -> None:
         self._use(self._first_design)
         self._engine.reset()
+        self.initial = dict(zip(self.inputs, self._engine.u.tolist(), strict=True))
         self._last = None
 
     def step(self, time: float, values: Mapping[str, float]) -> Decision:
