@@ -65,6 +65,9 @@ class LinearMPC(ProblemController):
         self._last: tuple[float, Step] | None = None
         self.reset()
         self._warn_of_idle_limits()
+        if short := ", ".join(name for name, goal in problem.inputs.items() if goal.spare):
+            message = f"The blocks of {short} end before the horizon does, so the rest of it is one more block."
+            warnings.warn(message, FmuloopWarning, stacklevel=2)
 
     @property
     def law(self) -> Law:

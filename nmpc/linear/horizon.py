@@ -10,7 +10,7 @@ from cosim.errors import InputError
 from nmpc.linear.cost import Cost
 from nmpc.linear.law import Stream
 from nmpc.linear.velocity import VelocityForm
-from nmpc.problem import Problem
+from nmpc.problem import Goal, Problem
 
 MAX_NUMBERS = 40_000_000  # in the predictions; 320 MB
 MAX_MOVES = 2000
@@ -24,7 +24,7 @@ class Horizon:
         self.form, self.problem, self.N = form, problem, problem.horizon
         self.names, origin = (*form.system.outputs, *problem.inputs), form.system.origin
         self.p, inputs = len(form.system.outputs), list(problem.inputs)
-        self.starts = [tuple(accumulate(goal.blocks[:-1], initial=0)) for goal in problem.inputs.values()]
+        self.starts = [_starts(goal) for goal in problem.inputs.values()]
         self.movers: list[list[int]] = [[] for _ in range(self.N)]
         for j, starts in enumerate(self.starts):
             for k in starts:
@@ -116,3 +116,9 @@ class Horizon:
         weighted = cost.stages > 0
         efforts = [moves[k, movers] * cost.moves[movers, None] for k, movers in enumerate(self.movers)]
         return np.vstack([errors[weighted] * cost.stages[weighted][:, None], *efforts, cost.tail @ last])
+
+
+def _starts(goal: Goal) -> tuple[int, ...]:
+    """The samples at which an input moves. Where its blocks end before the horizon does, it moves once more."""
+    *starts, end = accumulate(goal.blocks, initial=0)
+    return (*starts, end - goal.spare) if goal.spare else tuple(starts)

@@ -50,6 +50,15 @@ def test_blocked_hessian_of_a_transfer_function_is_the_published_one():
     assert (H / H.max())[np.triu_indices(3)] == pytest.approx(expected, abs=1e-6)
 
 
+def test_blocks_that_end_early_gain_one_more():
+    model, outputs = LinearModel(-1, 1), {"x1": Output(setpoint=1)}
+    with pytest.warns(FmuloopWarning, match="one more block"):
+        short = LinearMPC(problem_for(model, outputs, horizon=80, blocks=[5, 5]))
+    assert short.hessian() == pytest.approx(
+        LinearMPC(problem_for(model, outputs, horizon=80, blocks=[5, 5, 70])).hessian()
+    )
+
+
 UNSTABLE = np.array([[1.5, 1], [0, 1.2]]), np.array([[1], [0.5]])
 
 
