@@ -35,6 +35,7 @@ from embedded.targets.target import Program
 HERE = Path(__file__).parent
 DAQP, OSQP = "daqp-0.11.0", Peer("osqp", ["osqp==1.1.3"])
 TOLERANCE, SINGLE_TOLERANCE = 1e-6, 1e-4
+OSQP_REPEATS = 2  # it takes seconds on some sequences
 SCENARIOS = ("helicopter", "pendulum", "cessna", "masses")
 BOARD_SAMPLES = slice(790, 890)  # the larger step in travel; each QP takes 2 kB on the link
 # The first two are what DAQP's own build adds.
@@ -53,17 +54,21 @@ class Contender:
         self.x = [np.zeros_like(sequence.f, order="C") for sequence in sequences]
         self._nanoseconds = [np.full(len(sequence.f), np.inf) for sequence in sequences]
         self._sizes = np.array(sizes_of(sequences, HOST), np.intc)
-        self.failures = 0
+        self._sequences = sequences
 
-    def run(self, index: int) -> int:
+    def run(self, index: int) -> None:
         problem, data = self._problems[index], self._data[index]
         pointer = address(problem) if isinstance(problem, np.ndarray) else ctypes.byref(problem)
         arrays = map(address, (data, self.x[index], self._nanoseconds[index]))
-        return int(self._run(address(self._sizes), pointer, len(data), *arrays))
+        self._run(address(self._sizes), pointer, len(data), *arrays)
 
     def microseconds(self) -> Vector:
         times = np.concatenate(self._nanoseconds) / 1000
         return np.array([np.median(times), times.max()])
+
+    def worst_violation(self) -> float:
+        values = [(x @ qp.A.T, qp) for x, qp in zip(self.x, self._sequences, strict=True)]
+        return max(np.nanmax(np.maximum(qp.lower - value, value - qp.upper), initial=0) for value, qp in values)
 
 
 def own(*names: str) -> dict[str, str]:
@@ -92,17 +97,8 @@ def daqp_files() -> dict[str, str]:
     """The C sources in DAQP's source distribution, which pip fetches once."""
     archive = ROOT / f"{DAQP}.tar.gz"
     if not archive.exists():
-        fetch = [
-            "download",
-            "--quiet",
-            "--no-deps",
-            "--no-binary",
-            "daqp",
-            "--dest",
-            str(ROOT),
-            DAQP.replace("-", "=="),
-        ]
-        subprocess.run([sys.executable, "-m", "pip", *fetch], check=True)
+        fetch = f"-m pip download --quiet --no-deps --no-binary daqp {DAQP.replace('-', '==')}".split()
+        subprocess.run([sys.executable, *fetch, "--dest", str(ROOT)], check=True, stdout=sys.stderr)
     with tarfile.open(archive) as entries:
         wanted = [each for each in entries if "/csrc/" in each.name and each.name.endswith((".c", ".h"))]
         return {Path(each.name).name: entries.extractfile(each).read().decode() for each in wanted} | own("with_daqp.c")
@@ -140,43 +136,33 @@ def osqp(sequences: list[Sequence]) -> Contender:
     return Contender(files | own("with_osqp.c"), problems, sequences)
 
 
-def worst_violation(contender: Contender, sequences: list[Sequence]) -> float:
-    values = [(x @ qp.A.T, qp) for x, qp in zip(contender.x, sequences, strict=True)]
-    return max(0.0, *(np.maximum(qp.lower - value, value - qp.upper).max() for value, qp in values))
-
-
-def compare(name: str, sequences: list[Sequence], repeats: int, with_osqp: bool) -> Vector:
-    """Prints a row of the table, and returns the ratios to DAQP."""
+def compare(name: str, sequences: list[Sequence], repeats: int, with_osqp: bool) -> dict[str, Any]:
+    """A row of the table. DAQP runs with and without its unconstrained shortcut, and gets the better of each figure."""
     daqp = [Contender(daqp_files(), [daqp_problem(x, flag) for x in sequences], sequences) for flag in (False, True)]
     mine, others = ours(sequences), [osqp(sequences)] if with_osqp else []
     for index in range(len(sequences)):
         for repeat in range(repeats):
-            for contender in (mine, *daqp, *(others if repeat < 3 else ())):
-                failures = contender.run(index)
-                contender.failures += failures * (repeat == 0)
+            for contender in (mine, *daqp, *(others if repeat < OSQP_REPEATS else ())):
+                contender.run(index)
     best = np.minimum(*(contender.microseconds() for contender in daqp))
-    ratios = mine.microseconds() / best
-    apart = max(np.abs(x - y).max() / np.abs(y).max(initial=1e-9) for x, y in zip(mine.x, daqp[0].x, strict=True))
-    times = [
-        f"{median:.3g} / {worst:.3g}"
-        for median, worst in (mine.microseconds(), best, *(x.microseconds() for x in others))
-    ]
-    quality = [mine, daqp[0], *others]
-    rows, variables = sequences[0].A.shape
-    cells = [
-        name,
-        f"{variables} × {rows}",
-        sum(map(len, mine.x)),
-        *times[:2],
-        "{:.2f} / {:.2f}".format(*ratios),
-        *times[2:],
-    ]
-    cells += [
-        " / ".join(str(x.failures) for x in quality),
-        " / ".join(f"{worst_violation(x, sequences):.0e}" for x in quality),
-    ]
-    print("|", " | ".join(map(str, [*cells, f"{apart:.0e}"])), "|", flush=True)
-    return ratios
+    x, reference, solvers = np.vstack(mine.x), np.vstack(daqp[0].x), [mine, daqp[0], *others]
+    apart = np.abs(x - reference).max(axis=1) / np.nanmax(np.abs(reference))
+    return {
+        "Sequence": name,
+        "Variables × rows": "{1} × {0}".format(*sequences[0].A.shape),
+        "QPs": str(len(x)),
+        "fmuloop, µs": mine.microseconds(),
+        "DAQP, µs": best,
+        "Ratio": mine.microseconds() / best,
+        **({"OSQP, µs": others[0].microseconds()} if others else {}),
+        "Failures": " / ".join(str(np.isnan(np.vstack(each.x)[:, 0]).sum()) for each in solvers),
+        "Worst violation": " / ".join(f"{each.worst_violation():.0e}" for each in solvers),
+        "x apart from DAQP's": np.array([np.nanmedian(apart), np.nanmax(apart)]),
+    }
+
+
+def cell(value: str | Vector) -> str:
+    return value if isinstance(value, str) else " / ".join(f"{x:,.0f}" if x >= 100 else f"{x:.2g}" for x in value)
 
 
 def board_programs(sequence: Sequence) -> Iterator[tuple[str, Program]]:
@@ -217,20 +203,13 @@ def main() -> None:
     sets = {name: [closed_loop(name)] for name in SCENARIOS} | {"random suite A": list(random_suite())}
     sets |= {path.stem: [from_file(path)] for path in sorted(options.data.glob("*.npz") if options.data else ())}
 
-    columns = [
-        "Sequence",
-        "Variables × rows",
-        "QPs",
-        "fmuloop, µs",
-        "DAQP, µs",
-        "Ratio",
-        *["OSQP, µs"] * (not options.no_osqp),
-    ]
-    columns += ["Failures", "Worst violation", "Distance from DAQP's x"]
-    print("Times and ratios are median / worst. Failures and violations are in the order of the solvers.\n")
-    print("|", " | ".join(columns), "|\n" + "|---" * len(columns) + "|")
-    ratios = [compare(name, sequences, options.repeats, not options.no_osqp) for name, sequences in sets.items()]
-    print("\nGeometric mean of the ratios: {:.2f} / {:.2f}".format(*np.exp(np.log(ratios).mean(axis=0))))
+    rows = [compare(name, sequences, options.repeats, not options.no_osqp) for name, sequences in sets.items()]
+    print("Pairs are median / worst. Failures, and violations in solved QPs, are in the order of the solvers.\n")
+    for cells in (rows[0], ["---"] * len(rows[0]), *(map(cell, row.values()) for row in rows)):
+        print("|", " | ".join(cells), "|")
+    print(
+        "\nGeometric mean of the ratios:", cell(np.exp(np.log([row["Ratio"] for row in rows]).mean(axis=0))), flush=True
+    )
     if not options.no_board and shutil.which(QEMU) and shutil.which(COMPILER):
         count_instructions(sets["helicopter"][0])
 

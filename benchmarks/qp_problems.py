@@ -50,7 +50,18 @@ def closed_loop(scenario: str) -> Sequence:
         if limit.norm:
             assert limit.norm == "peak"
             sequence = _with_slack(sequence, span, limit.price)
-    return sequence
+    return _simple_bounds_first(sequence)
+
+
+def _simple_bounds_first(qp: Sequence) -> Sequence:
+    """DAQP is quicker with rows of the identity, if they come first."""
+    first = []
+    for unit in np.eye(len(qp.H)):
+        if not len(matches := np.flatnonzero(np.abs(qp.A - unit).max(axis=1) < 1e-12)):
+            break
+        first.append(matches[0])
+    order = [*first, *(row for row in range(len(qp.A)) if row not in first)]
+    return Sequence(qp.H, qp.A[order], qp.f, qp.lower[:, order], qp.upper[:, order])
 
 
 def _with_slack(qp: Sequence, span: slice, price: float) -> Sequence:

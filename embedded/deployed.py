@@ -38,7 +38,7 @@ class Deployed(ProblemController):
         code, results = self.target.step(readings)
         self._time, self._results = time, results
         inputs, iterations = results[: self._input_count], int(results[self._iterations])
-        rates = self._rates and [0.0 if place is None else results[place] for place in self._rates]
+        rates = [0.0 if place is None else results[place] for place in self._rates] if self._rates else None
         if code:
             return Decision(inputs, STATUSES[code], iterations, self._explain(STATUSES[code], readings), rates)
         return Decision(inputs, Status.SOLVED, iterations, "", rates)

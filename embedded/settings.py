@@ -62,11 +62,8 @@ class Schedule:
                 self._put(self._starts[index], self._sample(index, time), len(setting.ahead))
                 self._due[index] = _unchanged_until(signal, setting, time)
         if afresh:
-            names = {"parameter": str, "bias": bias}
-            places = [
-                (i, names[x.kind](x.variable)) for i, x in zip(self._starts, settings, strict=False) if x.kind in names
-            ]
-            self._estimated = [(place, name) for place, name in places if name in values]
+            names = zip(self._starts, map(_estimated_as, settings), strict=False)
+            self._estimated = [(place, name) for place, name in names if name in values]
         self._since, self._until = time, min(self._due, default=math.inf)
 
     def _sample(self, index: int, time: float) -> Vector | float:
@@ -77,6 +74,11 @@ class Schedule:
         if setting.kind == "min":
             return -rounded_inwards(-values, precision)
         return rounded_inwards(values, precision) if setting.kind == "max" else values
+
+
+def _estimated_as(setting: Setting) -> str:
+    """The name under which an outside estimator would give this setting, if it could."""
+    return {"parameter": setting.variable, "bias": bias(setting.variable)}.get(setting.kind, "")
 
 
 def _signal(setting: Setting, problem: Problem) -> Signal:

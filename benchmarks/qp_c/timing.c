@@ -1,5 +1,6 @@
 /* Times each solve of a sequence. */
 #define _POSIX_C_SOURCE 199309L
+#include <math.h>
 #include <string.h>
 #include <time.h>
 
@@ -14,21 +15,20 @@ static double now(void)
     return (double)(time.tv_sec - origin) * 1e9 + (double)time.tv_nsec;
 }
 
-/* Lowers each of `nanoseconds` to the time of this pass if that is less, and returns the number of failures. */
-__attribute__((visibility("default"))) int run(const sizes *size, const void *problem, int count, const real *data,
+/* Lowers each of `nanoseconds` to the time of this pass if that is less. After a failure, x is NaN. */
+__attribute__((visibility("default"))) void run(const sizes *size, const void *problem, int count, const real *data,
                                                real *x, double *nanoseconds)
 {
     static real present[MOST] __attribute__((aligned(64))), answer[MOST] __attribute__((aligned(64)));
-    int failures = 0;
     solver_start(size, problem);
     for (int k = 0; k < count; k++) {
         double begun, taken;
+        int solved;
         memcpy(present, data + k * size->length, size->length * sizeof *data);
         begun = now();
-        failures += !solver_step(size, present, answer);
+        solved = solver_step(size, present, answer);
         taken = now() - begun;
         if (taken < nanoseconds[k]) nanoseconds[k] = taken;
-        memcpy(x + k * size->variables, answer, size->variables * sizeof *x);
+        for (int i = 0; i < size->variables; i++) *x++ = solved ? answer[i] : NAN;
     }
-    return failures;
 }

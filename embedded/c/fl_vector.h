@@ -49,6 +49,22 @@ static inline fl_real fl_sum_of_lanes(fl_pack x)
 #endif
 }
 
+static inline fl_real fl_largest_lane(fl_pack x)
+{
+    union { fl_pack whole; fl_real lane[FL_LANES]; } split;
+    split.whole = x;
+    for (int half = FL_LANES / 2; half > 0; half /= 2)
+        for (int i = 0; i < half; i++) split.lane[i] = fl_max(split.lane[i], split.lane[i + half]);
+    return split.lane[0];
+}
+
+static inline fl_pack fl_lane_numbers(void)
+{
+    fl_pack numbers = {0};
+    for (int lane = 0; lane < FL_LANES; lane++) numbers[lane] = (fl_real)lane;
+    return numbers;
+}
+
 #define FL_LANE(pack, lane) ((pack)[lane])
 
 #else
@@ -62,6 +78,8 @@ typedef fl_real fl_pack;
 static inline fl_pack fl_spread(fl_real x) { return x; }
 static inline fl_pack fl_if_greater(fl_pack a, fl_pack b, fl_pack x, fl_pack y) { return a > b ? x : y; }
 static inline fl_real fl_sum_of_lanes(fl_pack x) { return x; }
+static inline fl_real fl_largest_lane(fl_pack x) { return x; }
+static inline fl_pack fl_lane_numbers(void) { return 0; }
 
 #define FL_LANE(pack, lane) (pack)
 

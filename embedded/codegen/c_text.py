@@ -1,4 +1,4 @@
-"""Spell numbers, tables and switches in C, and fetch the C files that hold the algorithms."""
+"""Spell numbers, tables and switches in C, and read and write C files."""
 
 import math
 import textwrap
@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from cosim.arrays import Vector
+from cosim.errors import InputError
 from embedded.library import Precision
 
 C_FOLDER = Path(__file__).parent.parent / "c"
@@ -18,6 +19,15 @@ REAL_TYPES: dict[Precision, type[np.floating]] = {"double": np.float64, "single"
 def c_files(*paths: str) -> dict[str, str]:
     """The text of these files of `embedded/c`, by their bare names: a library has no subfolders."""
     return {Path(path).name: (C_FOLDER / path).read_text(encoding="utf-8") for path in paths}
+
+
+def write_files(folder: Path, files: Mapping[str, str | bytes]) -> None:
+    try:
+        for name, content in files.items():
+            (folder / name).parent.mkdir(parents=True, exist_ok=True)
+            (folder / name).write_bytes(content.encode() if isinstance(content, str) else content)
+    except OSError as error:
+        raise InputError(f"cannot be written: {error.strerror or error}.", file=str(folder)) from None
 
 
 def literal(value: float, precision: Precision) -> str:

@@ -16,7 +16,7 @@ import numpy as np
 from cosim.errors import InputError
 from cosim.protocols import Controller, Estimator
 from cosim.toolchain import find_compiler
-from embedded.codegen.c_text import c_files, initializer, literal, table
+from embedded.codegen.c_text import c_files, initializer, literal, table, write_files
 from embedded.codegen.choice import Options, embeds, library_for
 from embedded.codegen.fmu import controller_fmu
 from embedded.codegen.signals import Group, Signals, as_comment, identifier
@@ -90,11 +90,11 @@ def generate(
     facts |= {"verification": verification, "cost_tolerance": COST_TOLERANCE, "footprint": footprint, "fmu": fmu}
     facts |= {"bench": bench_output, "replayed": len(vectors.samples), "outside": estimator is not built_in}
     report = _rename(_render("README.md", facts | {"install": cortex.INSTALL}), prefix)
-    contents = {name: text.encode() for name, text in (files | {"README.md": report}).items()}
+    contents: dict[str, str | bytes] = {**files, "README.md": report}
     if fmu:
         starts = np.append(vectors.samples[0].readings, vectors.first_settings)
         contents[f"{prefix}.fmu"] = controller_fmu(prefix, program, signals, controller.sample_time, starts)
-    _write(folder, contents)
+    write_files(folder, contents)
     return Generated(folder, verification.passed and bench_passed, report, verification, footprint)
 
 
@@ -186,18 +186,9 @@ def _run_bench(files: Mapping[str, str]) -> tuple[bool, str]:
     """Compile the very files that are delivered, and run their test bench."""
     with tempfile.TemporaryDirectory(prefix="fmuloop-") as scratch:
         folder, compiler = Path(scratch), find_compiler()
-        _write(folder, {name: text.encode() for name, text in files.items()})
+        write_files(folder, files)
         sources = [name for name in files if name.endswith(".c") and not name.startswith("board/")]
         objects = compiler.compile(folder, sources, ["-std=c99", "-O0"])
         compiler.run([*objects, "-lm", "-o", "bench.exe"], folder)
         done = subprocess.run([folder / "bench.exe"], capture_output=True, text=True, timeout=600)
     return done.returncode == 0, done.stdout.strip()
-
-
-def _write(folder: Path, contents: Mapping[str, bytes]) -> None:
-    try:
-        for name, data in contents.items():
-            (folder / name).parent.mkdir(parents=True, exist_ok=True)
-            (folder / name).write_bytes(data)
-    except OSError as error:
-        raise InputError(f"cannot be written: {error.strerror or error}.", file=str(folder)) from None

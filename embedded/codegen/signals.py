@@ -21,7 +21,7 @@ _MEANINGS = {
     "weight": "weights on the squared distance from the set-point",
     "min": "lower limits; they may be infinite",
     "max": "upper limits; they may be infinite",
-    "forecast": "forecasts of measured disturbances",
+    "forecast": "forecasts of measured disturbances; where one is NAN, the reading is held",
     "parameter": "parameters of the model",
     "bias": "what an outside estimator adds to the model's value",
     "time": "the time of this sample, in seconds",

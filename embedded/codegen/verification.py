@@ -21,6 +21,7 @@ Run: TypeAlias = Callable[[Controller, Estimator | None], Any]
 
 COST_TOLERANCE = 0.01
 _INPUT_TOLERANCE = {"double": 1e-5, "single": 1e-2}  # as a fraction of the span of an input
+_FLAGS = ("-O1",)  # one closed loop does not repay a longer compilation
 _MOST_NUMBERS = 50_000  # in the vectors of a test bench
 
 
@@ -82,7 +83,7 @@ def verify(
     controller: ProblemController, estimator: Estimator | None, library: Library, run: Run, *, by_cost: bool
 ) -> tuple[Verification, Vectors]:
     program = Program.of(library)
-    recorder = _Recorder(program)
+    recorder = _Recorder(program, _FLAGS)
     deployed = Deployed(controller, library, recorder)
     results = [
         _complete(run(deployed, None if library.measurements else estimator)),
@@ -121,7 +122,7 @@ def _repeatable(samples: list[Sample], program: Program, tolerances: Vector) -> 
     A replay has no plant to pull it back, so a controller that is unstable by itself magnifies any difference. That is
     tried out here by disturbing the last bit of the readings.
     """
-    target, rng = HostTarget(program), np.random.default_rng(0)
+    target, rng = HostTarget(program, _FLAGS), np.random.default_rng(0)
     target.reset()
     epsilon, numbers = float(np.finfo(REAL_TYPES[program.precision]).eps), 0
     for index, sample in enumerate(samples):

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from cosim.arrays import Matrix
 from cosim.errors import InputError
 from embedded.codegen.c_text import REAL_TYPES, c_files, config_header, table
+from embedded.library import Precision
 from embedded.qp.tables import Build, Rows
 from embedded.targets.host import address, aligned_zeros
 from embedded.targets.target import Program
@@ -31,6 +32,7 @@ class DenseQP:
         self.constraints = len(matrix) if matrix.size else 0
         if self.constraints and matrix.shape[1] != self.variables:
             raise InputError(f"has {matrix.shape[1]} columns, but H has {self.variables}.", "A")
+        self.hessian, self.matrix = hessian, matrix
         if not self.constraints:
             matrix = np.zeros((1, self.variables))  # C has no empty arrays; this row reads 0 ≤ 0 ≤ 0
         to_x = _inverse_factor(hessian, build)
@@ -53,7 +55,7 @@ class DenseQP:
             tables[name] = aligned_zeros(len(array), real)
             tables[name][:] = array
         sizes = self.rows.variables, self.rows.rows, self.rows.max_iterations, self.build.tolerance
-        structure = _structure(real)(*sizes, **{name: address(array) for name, array in tables.items()})
+        structure = _structure(self.build.precision)(*sizes, **{name: address(array) for name, array in tables.items()})
         structure.tables = tables  # they must live as long as the pointers to them
         return structure
 
@@ -69,10 +71,10 @@ class DenseQP:
 
 
 @functools.cache
-def _structure(real: type[np.floating]) -> type[ctypes.Structure]:
+def _structure(precision: Precision) -> type[ctypes.Structure]:
     sizes = [(name, ctypes.c_int) for name in ("variables", "rows", "max_iterations")]
     tables = [(x, ctypes.c_void_p) for x in ("scale", "normals", "panels", "price", "give", "slack", "to_g", "to_x")]
-    fields = [*sizes, ("tolerance", np.ctypeslib.as_ctypes_type(real)), *tables]
+    fields = [*sizes, ("tolerance", ctypes.c_float if precision == "single" else ctypes.c_double), *tables]
     return type("fl_dense_qp", (ctypes.Structure,), {"_fields_": fields})
 
 

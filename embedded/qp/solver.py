@@ -2,6 +2,9 @@
 
 import ctypes
 import functools
+import os
+from dataclasses import replace
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,10 +13,12 @@ from numpy.typing import ArrayLike, NDArray
 from cosim.arrays import Vector
 from cosim.errors import InputError
 from cosim.protocols import Status
-from embedded.codegen.c_text import REAL_TYPES, config_header
+from embedded.codegen.c_text import REAL_TYPES, config_header, write_files
 from embedded.library import STATUSES, Precision
 from embedded.qp.dense import DenseQP
 from embedded.qp.tables import Build, Method
+from embedded.targets.choice import Connection, open_target
+from embedded.targets.cortex import board_files
 from embedded.targets.host import address, aligned_zeros, load
 
 _WORK_SIZES = """#include "fl_dense_qp.h"
@@ -52,15 +57,17 @@ class QPSolver:
         tolerance: float = 0.0,
         max_iterations: int | None = None,
         target: str = "host",
+        baud: int = Connection.baud,
     ) -> None:
         build = Build(method, precision, target == "host", tolerance, max_iterations)
         qp = DenseQP(H, A, build)
+        self._portable = functools.partial(DenseQP, qp.hessian, qp.matrix, replace(build, simd=False))
         n, m, real = build.padded(qp.variables), build.padded(qp.rows.rows), REAL_TYPES[precision]
         data, answer = aligned_zeros(n + 2 * m, real), aligned_zeros(n + m + 1, real)
         self._f, self._x = data[: qp.variables], answer[: qp.variables]
         self._lower, self._upper = data[n:][: qp.constraints], data[n + m :][: qp.constraints]
         self._multipliers, self._answer = answer[n:][: qp.constraints], answer
-        self._runner = _InProcess(qp, data, answer) if target == "host" else _OnBoard(qp, data, answer, target)
+        self._runner = _InProcess(qp, data, answer) if target == "host" else _OnBoard(qp, data, answer, target, baud)
 
     def solve(self, f: ArrayLike, lower: ArrayLike | None = None, upper: ArrayLike | None = None) -> QPSolution:
         """Solve for these data. A bound that is left out is infinite, and a single number bounds every row."""
@@ -77,6 +84,11 @@ class QPSolver:
     def reset(self) -> None:
         """Start the next solve cold."""
         self._runner.reset()
+
+    def write_firmware(self, folder: str | os.PathLike[str]) -> None:
+        """Write the C files that a board must run to be the `target` "serial:PORT" of a solver with these arguments."""
+        program = self._portable().program()
+        write_files(Path(folder), {**program.files, **board_files(program)})
 
     def summary(self) -> dict[str, Any]:
         """What is known of the target: on a board, the time that the solves took there."""
@@ -95,6 +107,9 @@ class QPSolver:
 
 def _fill(place: NDArray[Any], values: Any, key: str) -> None:
     try:
+        if getattr(values, "shape", None) == place.shape:
+            place[:] = values
+            return
         # A list of one entry must not be spread over all rows as a bare number is.
         if hasattr(values, "__len__") and np.size(values) != len(place):
             raise InputError(f"expected {len(place)} entries, but there are {np.size(values)}.", key)
@@ -126,11 +141,9 @@ class _InProcess:
 
 
 class _OnBoard:
-    def __init__(self, qp: DenseQP, data: NDArray[Any], answer: NDArray[Any], name: str) -> None:
-        from embedded.targets.choice import Connection, open_target
-
+    def __init__(self, qp: DenseQP, data: NDArray[Any], answer: NDArray[Any], name: str, baud: int) -> None:
         self._data, self._answer = data, answer
-        self._target = open_target(name, qp.program(), Connection())
+        self._target = open_target(name, qp.program(), Connection(baud))
         self.reset, self.summary, self.close = self._target.reset, self._target.summary, self._target.close
         self.reset()
 

@@ -109,6 +109,7 @@ class Rows:
             self.arrays["price"] = price / self.scale
         if self.slacks and slack is not None and give is not None:
             self.arrays["give"] = build.pad(give * self.scale)
+        if self.slacks > 1 and slack is not None:
             self.arrays["slack"] = build.pad(self.variables + np.maximum(slack, 0))
 
     def macros(self) -> dict[str, int | str]:

@@ -14,7 +14,7 @@ from pathlib import Path
 from cosim.cache import cached
 from cosim.errors import InputError
 from cosim.toolchain import Compiler
-from embedded.codegen.c_text import c_files
+from embedded.codegen.c_text import c_files, write_files
 from embedded.targets.target import Program
 
 INSTALL = "On Debian or Ubuntu: apt install qemu-system-arm gcc-arm-none-eabi libnewlib-arm-none-eabi"
@@ -110,8 +110,7 @@ def build_firmware(program: Program, core: Core) -> Firmware:
     files = {**program.files, **board_files(program), "fl_buffers.c": _BUFFERS}
 
     def build(folder: Path) -> None:
-        for name, text in files.items():
-            (folder / name).write_text(text, encoding="utf-8")
+        write_files(folder, files)
         options = [*flags, "-DFL_BOARD_MEASURES_STACK", "-fcallgraph-info=su", "-c"]
         sources = sorted((name for name in files if name.endswith(".c")), key=lambda name: -len(files[name]))
         with ThreadPoolExecutor(os.cpu_count()) as pool:
@@ -128,7 +127,7 @@ def build_firmware(program: Program, core: Core) -> Firmware:
                 path.unlink()
         (folder / "footprint.json").write_text(json.dumps(asdict(footprint)))
 
-    tool = [path, str(Path(path).stat().st_mtime), Path(__file__).read_bytes()]
+    tool: list[str | bytes] = [path, str(Path(path).stat().st_mtime), Path(__file__).read_bytes()]
     folder = cached("firmware", [*tool, *flags, *(part for item in sorted(files.items()) for part in item)], build)
     return Firmware(folder / "firmware.elf", Footprint(**json.loads((folder / "footprint.json").read_text())))
 

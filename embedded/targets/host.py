@@ -28,8 +28,8 @@ HOST_FLAGS = (
 _STATE_SIZE = '#include "fl_core.h"\nint fl_state_size(void) { return (int)sizeof(fl_state); }\n'
 
 
-def load(kind: str, files: Mapping[str, str]) -> ctypes.CDLL:
-    return ctypes.CDLL(str(shared_library(kind, files, HOST_FLAGS)))
+def load(kind: str, files: Mapping[str, str], flags: Sequence[str] = HOST_FLAGS) -> ctypes.CDLL:
+    return ctypes.CDLL(str(shared_library(kind, files, flags)))
 
 
 def aligned_zeros(count: int, dtype: DTypeLike) -> NDArray[Any]:
@@ -45,9 +45,9 @@ def address(array: NDArray[Any]) -> ctypes.c_void_p:
 
 
 class HostTarget(Target):
-    def __init__(self, program: Program) -> None:
+    def __init__(self, program: Program, flags: Sequence[str] = HOST_FLAGS) -> None:
         self._program = program
-        self._code = load("controller", {**program.files, "fl_state_size.c": _STATE_SIZE})
+        self._code = load("controller", {**program.files, "fl_state_size.c": _STATE_SIZE}, flags)
         real = REAL_TYPES[program.precision]
         self._state = aligned_zeros(self._code.fl_state_size(), np.uint8)
         self._readings, self._settings, self._results, self._details = (

@@ -10,6 +10,7 @@ import numpy as np
 
 from cosim.cache import cached
 from cosim.toolchain import find_compiler
+from embedded.codegen.c_text import write_files
 from embedded.targets.cortex import board_files
 
 STRICT = ["-std=c99", "-Wall", "-Wextra", "-pedantic", "-Werror", "-Wshadow", "-Wdouble-promotion", "-Wvla"]
@@ -29,12 +30,12 @@ int main(void) { fl_link_serve(); return 1; }
 
 
 def firmware(program):
-    files = {**program.files, **board_files(program), "port.c": PORT}
+    """Of a `Program`, or of files that already include the link."""
+    files = {**(program if isinstance(program, dict) else program.files | board_files(program)), "port.c": PORT}
     del files["fl_mps2.c"]
 
     def build(folder):
-        for name, text in files.items():
-            (folder / name).write_text(text)
+        write_files(folder, files)
         sources = [name for name in files if name.endswith(".c")]
         find_compiler().run([*STRICT, *SANITIZERS, "-Wno-psabi", *sources, "-lm", "-o", "firmware"], folder)
 

@@ -6,8 +6,6 @@ import numpy as np
 import pytest
 
 import fmuloop as fl
-from embedded.qp.dense import DenseQP
-from embedded.qp.tables import Build
 from tests.embedded.local_board import board
 from tests.embedded.random_qps import errors, random_family
 
@@ -132,12 +130,13 @@ def test_bad_input_is_named(attempt, message):
 
 
 @pytest.mark.parametrize(("method", "precision"), [*zip(METHODS, ["single", "double"] * 2, strict=True)])
-def test_each_method_runs_remotely_and_is_clean_under_the_sanitizers(method, precision):
+def test_each_method_runs_remotely_and_is_clean_under_the_sanitizers(method, precision, tmp_path):
     qps = random_family(4, cases=30, condition=10, sizes=(5, 11))
-    program = DenseQP(qps.H, qps.A, Build(method, precision, False, 0.0, None)).program()
+    solver_on = functools.partial(fl.QPSolver, qps.H, qps.A, method=method, precision=precision)
+    solver_on().write_firmware(tmp_path)
     with (
-        board(program) as target,
-        fl.QPSolver(qps.H, qps.A, method=method, precision=precision, target=target) as solver,
+        board({path.name: path.read_text() for path in tmp_path.iterdir()}) as target,
+        solver_on(target=target) as solver,
     ):
         for case in qps.cases:
             solution = solver.solve(case.f, case.lower, case.upper)

@@ -99,7 +99,8 @@ static void take_streams(fl_state *state, const fl_real *settings)
     fl_real *entry = state->solution + THETA_AT + STREAMS_AT;
     for (const fl_stream *stream = streams; stream < streams + FL_STREAMS; stream++) {
         const fl_real origin = stream->present == FL_NONE ? stream->origin : state->s[stream->present];
-        for (int k = 0; k < stream->length; k++) *entry++ = *settings++ - origin;
+        for (int k = 0; k < stream->length; k++, settings++)
+            *entry++ = stream->present != FL_NONE && isnan(*settings) ? 0 : *settings - origin;
     }
 }
 

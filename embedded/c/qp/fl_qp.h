@@ -24,7 +24,7 @@ typedef struct {
     const fl_real *panels;  /* the same, in panels */
     const fl_real *price;   /* by row, if FL_QP_PRICED: the cap on its scaled multiplier; infinite if it is hard */
     const fl_real *give;    /* by row, if there are slacks: how far a unit of its slack moves its scaled bounds */
-    const short *slack;     /* by row, if there are slacks: where its slack is in v */
+    const short *slack;     /* by row, if there are several: where its slack is in v */
 } fl_qp;
 
 /* The data of one solve. No bound is NaN, and none is beyond the other bound of its row. */
@@ -69,6 +69,7 @@ static inline int fl_qp_rows(const fl_qp *qp) { return qp->rows; }
 
 static inline int fl_qp_size(const fl_qp *qp) { return fl_qp_variables(qp) + FL_QP_SLACKS; }
 static inline int fl_qp_padded_size(const fl_qp *qp) { return FL_PADDED(fl_qp_size(qp)); }
+static inline int fl_qp_slack(const fl_qp *qp, int row) { return FL_QP_SLACKS > 1 ? qp->slack[row] : fl_qp_variables(qp); }
 static inline fl_real fl_qp_sign(int limit) { return limit & 1 ? 1 : -1; }
 
 static inline const fl_real *fl_qp_row(const fl_qp *qp, int row)
@@ -93,7 +94,7 @@ static inline fl_real fl_qp_along(const fl_qp *qp, int limit, const fl_real *x)
 {
     const int row = limit >> 1;
     const fl_real value = fl_qp_sign(limit) * fl_dot(fl_qp_row(qp, row), x, FL_PADDED(fl_qp_variables(qp)));
-    return FL_QP_SLACKS ? value - qp->give[row] * x[qp->slack[row]] : value;
+    return FL_QP_SLACKS ? value - qp->give[row] * x[fl_qp_slack(qp, row)] : value;
 }
 
 /* x += a n */
@@ -101,7 +102,7 @@ static inline void fl_qp_add_normal(const fl_qp *qp, int limit, fl_real a, fl_re
 {
     const int row = limit >> 1;
     fl_add_scaled(x, a * fl_qp_sign(limit), fl_qp_row(qp, row), FL_PADDED(fl_qp_variables(qp)));
-    if (FL_QP_SLACKS) x[qp->slack[row]] -= a * qp->give[row];
+    if (FL_QP_SLACKS) x[fl_qp_slack(qp, row)] -= a * qp->give[row];
 }
 
 #endif

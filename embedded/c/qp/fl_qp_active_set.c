@@ -97,36 +97,39 @@ static inline void ignore(solver *s, int row)
     s->high[row] = FL_INFINITY;
 }
 
+/* How far their slacks have moved the bounds of a pack of rows. */
+static inline fl_pack given_by_slacks(const fl_qp *qp, const fl_real *v, int row)
+{
+    fl_pack slacks = fl_spread(0);
+    if (!FL_QP_SLACKS) return slacks;
+    for (int lane = 0; lane < FL_LANES; lane++) FL_LANE(slacks, lane) = v[fl_qp_slack(qp, row + lane)];
+    return slacks * fl_load(qp->give + row);
+}
+
 /* The limit that v breaks most, or -1. Most of a solve's time is spent here. */
 static int most_broken(const solver *s)
 {
     const fl_qp *qp = s->qp;
     const int n = fl_qp_variables(qp);
     const fl_real *v = s->job->v;
-    fl_pack worst = fl_spread(0), where = worst;
-    fl_real largest = 0;
-    int row = -1;
+    const fl_pack zero = fl_spread(0);
+    fl_pack worst = zero, where = zero; /* by lane: the largest excess so far, and its limit as if in lane 0 */
+    fl_real largest;
     for (int i = 0; i < fl_qp_rows(qp); i += FL_LANES) {
         const fl_pack value = fl_panel_product(fl_panel(qp->panels, n, i), v, n);
         const fl_pack above = value - fl_load(s->high + i), below = fl_load(s->low + i) - value;
-        fl_pack excess;
-        if (!FL_SIMD && FL_LANE(above, 0) <= FL_LANE(worst, 0) && FL_LANE(below, 0) <= FL_LANE(worst, 0)) continue;
-        excess = fl_larger(above, below);
-        if (FL_QP_SLACKS) {
-            fl_pack slack = worst;
-            for (int lane = 0; lane < FL_LANES; lane++) FL_LANE(slack, lane) = v[qp->slack[i + lane]];
-            excess -= fl_load(qp->give + i) * slack;
-        }
-        where = fl_if_greater(excess, worst, fl_spread((fl_real)i), where);
+        const fl_pack given = given_by_slacks(qp, v, i);
+        const fl_real to_beat = FL_QP_SLACKS ? FL_LANE(worst + given, 0) : FL_LANE(worst, 0);
+        fl_pack excess, limit;
+        if (!FL_SIMD && FL_LANE(above, 0) <= to_beat && FL_LANE(below, 0) <= to_beat) continue;
+        excess = fl_larger(above, below) - given;
+        limit = (fl_real)(2 * i) + fl_if_greater(above, below, fl_spread(1), zero);
+        where = fl_if_greater(excess, worst, limit, where);
         worst = fl_larger(excess, worst);
     }
-    if (!(fl_sum_of_lanes(worst) > 0)) return -1;
-    for (int lane = 0; lane < FL_LANES; lane++) {
-        row = FL_LANE(worst, lane) > largest ? (int)FL_LANE(where, lane) + lane : row;
-        largest = fl_max(FL_LANE(worst, lane), largest);
-    }
-    largest = fl_dot(fl_qp_row(qp, row), v, FL_PADDED(n));
-    return 2 * row + (largest - s->high[row] > s->low[row] - largest);
+    largest = fl_largest_lane(worst);
+    if (!(largest > 0)) return -1;
+    return (int)fl_largest_lane(fl_if_greater(fl_spread(largest), worst, zero, where + 2 * fl_lane_numbers()));
 }
 
 /* Solves R r = d, and returns the sum of |r|. */

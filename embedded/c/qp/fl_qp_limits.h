@@ -68,7 +68,7 @@ static inline fl_real fl_qp_imbalance(const fl_qp *qp, const fl_qp_job *job, con
         const fl_real lower = lambda[limit], upper = lambda[limit + 1];
         /* The two sides of an equality can be huge together, so they cancel before they are added to the rest. */
         if (lower != upper) fl_qp_add_normal(qp, limit + (upper > lower), fl_abs(upper - lower), sum);
-        if (FL_QP_SLACKS) sum[qp->slack[limit >> 1]] -= 2 * fl_min(lower, upper) * qp->give[limit >> 1];
+        if (FL_QP_SLACKS) sum[fl_qp_slack(qp, limit >> 1)] -= 2 * fl_min(lower, upper) * qp->give[limit >> 1];
         size += FL_EPSILON / FL_QP_ACCURACY * fl_max(lower, upper);
     }
     return fl_sqrt(fl_dot(sum, sum, n)) / (FL_QP_ACCURACY * size);
