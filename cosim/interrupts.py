@@ -8,9 +8,10 @@ from contextlib import contextmanager
 
 @contextmanager
 def deferred_interrupts() -> Iterator[list[int]]:
-    """Collect the first Ctrl-C or termination request in the yielded list; a second raises `KeyboardInterrupt`.
+    """Collect the first Ctrl-C in the yielded list; a second raises `KeyboardInterrupt`.
 
-    Raising at once would lose it, because CasADi's solvers catch the exception and report a failed solve.
+    Raising at once would lose it, because CasADi's solvers catch the exception and report a failed solve. SIGTERM is
+    left alone: a handler could not run while an FMU hangs, and the rows so far are on disk anyway.
     """
     received: list[int] = []
 
@@ -19,14 +20,13 @@ def deferred_interrupts() -> Iterator[list[int]]:
         if len(received) > 1:
             raise KeyboardInterrupt
 
-    previous = {}
-    if threading.current_thread() is threading.main_thread():
-        for number in (signal.SIGINT, signal.SIGTERM):
-            # A handler that the application installed, or a signal that it ignores, is its own business.
-            if signal.getsignal(number) in (signal.default_int_handler, signal.SIG_DFL):
-                previous[number] = signal.signal(number, handle)
+    # A handler that the application installed is its own business.
+    ours = signal.getsignal(signal.SIGINT) is signal.default_int_handler
+    ours = ours and threading.current_thread() is threading.main_thread()
+    if ours:
+        signal.signal(signal.SIGINT, handle)
     try:
         yield received
     finally:
-        for number, handler in previous.items():
-            signal.signal(number, handler)
+        if ours:
+            signal.signal(signal.SIGINT, signal.default_int_handler)

@@ -16,7 +16,8 @@ def __getattr__(name: str) -> object:
     public = _import_module("fmuloop.public")
     if name != "__all__" and name not in public.__all__:
         raise AttributeError(f'module "fmuloop" has no attribute "{name}"', name=name)
-    return getattr(public, name)
+    value = globals()[name] = getattr(public, name)
+    return value
 
 
 def __dir__() -> list[str]:

@@ -8,6 +8,7 @@ from cosim.model import Model
 from cosim.plants import couple, open_plant
 from cosim.protocols import Controller, Decision, Estimate, Estimator, Plan, Plant, Status
 from cosim.sensors import Measurement
+from cosim.tables import read_table
 from embedded.deploy import deploy
 from embedded.qp.solver import QPSolver
 from estimators.ekf import EKF
@@ -79,6 +80,7 @@ __all__ = [
     "load_result",
     "load_scenario",
     "open_plant",
+    "read_table",
     "run",
     "sweep",
     "trim",

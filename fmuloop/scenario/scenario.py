@@ -114,7 +114,8 @@ class Scenario:
                 "is needed, but missing. It is the number of samples that the controller looks ahead.", "horizon"
             )
         wishes.setdefault("horizon", 1 if kind == "pid" else self._clock.samples)
-        known = {x: signal for x, signal in self._arguments["inputs"].items() if signal.preview and x in model.inputs}
+        signals = {x: signal for x, signal in self._arguments["inputs"].items() if x in model.inputs}
+        known = {x: signal for x, signal in signals.items() if signal.preview or kind == "open-loop"}
         wishes["forecasts"] = known | dict(wishes.get("forecasts", {}))
         problem = Problem(model, sample_time=self._clock.sample_time, **wishes)
         self.controller = controller = chosen("controller", kind)(problem, **options)
