@@ -5,12 +5,15 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
+from unittest.mock import patch
 
 import fmpy
 import numpy as np
+from fmpy.sundials import CVodeSolver
 
 import models_modelica
 from cosim.fmu.export import export_fmu
@@ -38,13 +41,21 @@ equation
   C*der(T[n]) = q[n] - loss[n] + source[n];
 end Wall;
 """
+ROBERTSON = """
+model Robertson
+  Real a(start = 1, fixed = true), b(start = 0, fixed = true, nominal = 1e-5), c;
+equation
+  der(a) = -0.04*a + 1e4*b*c;
+  der(b) = 0.04*a - 1e4*b*c - 3e7*b^2;
+  a + b + c = 1;
+end Robertson;
+"""
 VAN_DER_POL = """
 model VanDerPol
-  parameter Real mu = {mu};
   Real x(start = 2, fixed = true), v(start = 0, fixed = true);
 equation
   der(x) = v;
-  der(v) = mu*(1 - x^2)*v - x;
+  der(v) = (1 - x^2)*v - x;
 end VanDerPol;
 """
 BALL = """
@@ -77,12 +88,25 @@ def build_cold(source: Path, target: Path) -> tuple[float, float]:
         return time.perf_counter() - began, usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
 
 
-def simulator(path: Path, stop: float, outputs: Sequence[str], kind: str) -> Callable[[float | None], Any]:
-    """A function from a tolerance to the outputs. Unpacking and loading the FMU are not part of it."""
+def simulator(
+    path: Path, stop: float, outputs: Sequence[str], kind: str, steps: Mapping[str, float]
+) -> Callable[..., Any]:
+    """A function from a tolerance to the outputs. Unpacking and loading the FMU are not part of it.
+
+    Once initialised, inputs jump by the factors in `steps`. FMPy's input tables would take longer than either solver.
+    """
     folder = fmpy.extract(path, path.with_suffix("." + kind))
     description = fmpy.read_model_description(folder)
     instance = fmpy.instantiate_fmu(folder, description, kind)
     description.defaultExperiment.tolerance = None
+
+    def initialise_and_step() -> None:
+        type(instance).exitInitializationMode(instance)
+        for variable in description.modelVariables:
+            if variable.name in steps:
+                instance.setReal([variable.valueReference], [steps[variable.name] * float(variable.start)])
+
+    instance.exitInitializationMode = initialise_and_step
 
     def simulate(tolerance: float | None) -> Any:
         instance.reset()
@@ -124,7 +148,7 @@ def growth_table(folder: Path) -> None:
         source.parent.mkdir()
         source.write_text(WALL.format(cells=equations // 5))
         builds[equations] = build_cold(source, target)
-        runs.append((simulator(target, 20, ["first"], "CoSimulation"), None))
+        runs.append((simulator(target, 20, ["first"], "CoSimulation", {}), None))
     simulations = fastest(*runs)
     for (equations, (seconds, memory)), simulation in zip(builds.items(), simulations, strict=True):
         print(f"| Wall, {equations:,} equations | {seconds:.1f} | {memory:.0f} | {1e3 * simulation:.1f} |")
@@ -132,11 +156,11 @@ def growth_table(folder: Path) -> None:
     print(f"| Ten times the equations cost | {growth[0]:.1f}× | | {growth[1]:.1f}× |")
 
 
-def compare(label: str, model: Any, stop: float, path: Path) -> None:
+def compare(label: str, model: Any, stop: float, steps: Mapping[str, float], path: Path) -> None:
     """CVODE runs at 1e-6, and ours at the loosest tolerance that is as accurate. CVODE at 1e-12 is the judge."""
     export_fmu(model, path)
     outputs = model.states[:: max(1, len(model.states) // 4)]
-    cvode, ours = (simulator(path, stop, outputs, kind) for kind in ("ModelExchange", "CoSimulation"))
+    cvode, ours = (simulator(path, stop, outputs, kind, steps) for kind in ("ModelExchange", "CoSimulation"))
     reference = cvode(1e-12)
 
     def error(values: Any) -> float:
@@ -153,15 +177,17 @@ def speed_table(folder: Path) -> None:
     print("| Model | CVODE (ms) | Its error | Co-Simulation (ms) | Its error | Faster by | Error by default |")
     print("|---|---|---|---|---|---|---|")
     cases = {
-        "Reactor": (bundled("Reactor"), 150),
-        "Van der Pol, μ = 1": (loads(VAN_DER_POL.format(mu=1)), 50),
-        "Van der Pol, μ = 1000": (loads(VAN_DER_POL.format(mu=1000)), 3000),
-        "Bouncing ball": (loads(BALL), 15),
-        "HRSG": (bundled("HRSG"), 1000),
-        "Wall, 500 equations": (loads(WALL.format(cells=100)), 20),
+        "Reactor, a step of the coolant": (bundled("Reactor"), 150, {"Tc": 1.2}),
+        "Van der Pol": (loads(VAN_DER_POL), 50, {}),
+        "Robertson (stiff)": (loads(ROBERTSON), 4000, {}),
+        "Bouncing ball (events)": (loads(BALL), 15, {}),
+        "HRSG (stiff), a step of the gas flow": (bundled("HRSG"), 1000, {"w_gas": 1.05}),
+        "Wall (stiff), 500 equations": (loads(WALL.format(cells=100)), 20, {}),
     }
-    for index, (label, (model, stop)) in enumerate(cases.items()):
-        compare(label, model, stop, folder / f"case{index}.fmu")
+    # As FMPy sets it up, CVODE gives up after 500 steps between two output points.
+    with patch("fmpy.sundials.CVodeSolver", partial(CVodeSolver, maxNumSteps=1_000_000)):
+        for index, (label, (model, stop, steps)) in enumerate(cases.items()):
+            compare(label, model, stop, steps, folder / f"case{index}.fmu")
 
 
 if __name__ == "__main__":

@@ -6,6 +6,7 @@ import platform
 import sys
 import tempfile
 from collections.abc import Mapping
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -15,7 +16,9 @@ from cosim.toolchain import Compiler, cross_compiler, find_compiler
 
 # Zig adds debug information and run-time checks unless it is told not to.
 _FLAGS = ("-std=c99", "-fvisibility=hidden", "-fno-math-errno", "-g0", "-fno-sanitize=undefined")
-_MOST_OPTIMISED = 300_000  # characters of equations; optimising makes them run three times as fast, and compile as slow
+_MOST_OPTIMISED = 4_000_000  # characters of equations; -O1 takes about three seconds a million
+# Optimising the rest of the runtime as well would add half a second to the first build, and save nothing noticeable.
+_NUMERICS = {"sparse", "equations", "loops", "derivatives", "relations", "methods", "stepper", "simulation"}
 _SUFFIXES = {"windows": ".dll", "darwin": ".dylib"}
 _FMI2_FOLDERS = {
     "x86_64-linux": "linux64",
@@ -82,10 +85,19 @@ def fmi_headers() -> Path:
 def compile_runtime(compiler: Compiler, fmi: int) -> list[Path]:
     """The object files that all models share."""
     files = runtime_sources(fmi)
-    headers = {name: text for name, text in files.items() if name.endswith(".h")}
-    interface = {name: text for name, text in files.items() if name.startswith("fmi")}
-    core = {name: text for name, text in files.items() if name not in interface}
-    return _objects(compiler, core, "-O2") + _objects(compiler, interface | headers, "-O1")
+    sources = [name for name in files if name.endswith(".c")]
+    numerics = [name for name in sources if name.removesuffix(".c") in _NUMERICS]
+    parts = {"-O1": numerics, "-O0": [name for name in sources if name not in numerics]}
+
+    def compile_part(optimisation: str) -> list[Path]:
+        # One translation unit compiles faster than its files do one by one.
+        included = {f"{name}.inc": files[name] for name in parts[optimisation]}
+        unit = {"runtime.c": "".join(f'#include "{name}"\n' for name in included)}
+        headers = {name: text for name, text in files.items() if name.endswith(".h")}
+        return _objects(compiler, unit | included | headers, optimisation)
+
+    with ThreadPoolExecutor() as pool:
+        return [path for paths in pool.map(compile_part, parts) for path in paths]
 
 
 def link(compiler: Compiler, runtime: list[Path], model: list[Path], values: str, library: str) -> bytes:
@@ -100,7 +112,7 @@ def link(compiler: Compiler, runtime: list[Path], model: list[Path], values: str
 
 def compile_model(compiler: Compiler, files: Mapping[str, str]) -> list[Path]:
     size = sum(len(text) for name, text in files.items() if name != "model.c")
-    return _objects(compiler, {**files, **_model_header()}, "-O1" if size <= _MOST_OPTIMISED else "-O0")
+    return _objects(compiler, {**files, **_model_header()}, "-O1" if size <= _MOST_OPTIMISED else "-Og")
 
 
 def _model_header() -> dict[str, str]:

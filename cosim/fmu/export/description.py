@@ -43,7 +43,8 @@ def model_description(model: Model, schedule: Schedule, exposed: Sequence[Expose
     _set(root, description=model.description, generationTool="fmuloop")
     _set(root, variableNamingConvention="structured" if structured else "flat")
     _set(root, numberOfEventIndicators=schedule.watched if fmi == 2 else None)
-    _add_capabilities(root, identifier_of(model), fmi)
+    checks_steps = bool(schedule.watched or schedule.system.assertions or schedule.system.terminations)
+    _add_capabilities(root, identifier_of(model), fmi, checks_steps)
     variables = [each.variable for each in exposed]
     display_units = _add_units(root, variables)
     enumerations = _add_enumerations(root, variables, fmi)
@@ -99,7 +100,7 @@ def _add(parent: Element, tag: str, /, **attributes: object) -> Element:
     return _set(SubElement(parent, tag), **attributes)
 
 
-def _add_capabilities(root: Element, identifier: str, fmi: int) -> None:
+def _add_capabilities(root: Element, identifier: str, fmi: int, checks_steps: bool) -> None:
     if fmi == 2:
         flags = (
             "canNotUseMemoryManagementFunctions canGetAndSetFMUstate canSerializeFMUstate providesDirectionalDerivative"
@@ -112,11 +113,12 @@ def _add_capabilities(root: Element, identifier: str, fmi: int) -> None:
     )
     _set(simulation, canHandleVariableCommunicationStepSize=True, maxOutputDerivativeOrder=1)
     if fmi == 2:
+        _set(exchange, completedIntegratorStepNotNeeded=not checks_steps)
         _set(simulation, canInterpolateInputs=True)
         for kind in (exchange, simulation):
             _add(SubElement(kind, "SourceFiles"), "File", name=SINGLE_SOURCE)
     else:
-        _set(exchange, needsCompletedIntegratorStep=True)
+        _set(exchange, needsCompletedIntegratorStep=checks_steps)
         _set(simulation, mightReturnEarlyFromDoStep=True)
 
 

@@ -57,27 +57,25 @@ class Rows:
             blocks[0] = loop = self._untorn(loop)
         rows = list(_rows_of(blocks))
         own = set(loop.targets) if loop else set()
-        evaluation, differentiation = [], []
+        by = own if group.level is Level.EVENTS else continuous
+        evaluation, all_partials, own_partials = [], [], []
         matrix_reads: set[str] = set()
         for piece in _pieces(rows):
             evaluation.append(self._evaluation(piece, loop, len(self.target) - first))
             start = len(self.column)
-            columns, partials = self._add_piece(piece, own if group.level is Level.EVENTS else continuous)
-            if columns:
-                forms = [f"p[{start + k}] = @;" for k in range(len(columns))]
-                differentiation.append(syntax.statements(partials, forms, self.slots))
-            if loop and loop.linear:
-                matrix_reads |= names_in(partials[[k for k, name in enumerate(columns) if name in own]])
+            columns, partials = self._add_piece(piece, by)
+            all_partials.append(self._differentiation(partials, start, range(len(columns))))
+            inside = [k for k, name in enumerate(columns) if name in own]
+            if inside and by is not own:
+                own_partials.append(self._differentiation(partials, start, inside))
+            if inside and loop and loop.linear:
+                matrix_reads |= names_in(partials[inside])
         if loop:
             self.loop_order[first:] = self.elimination_order(first, len(rows))
-        if not loop:
-            kind = "ASSIGNMENTS"
-        elif not loop.linear or matrix_reads & own:
-            kind = "NONLINEAR_LOOP"
-        else:
-            kind = "CONSTANT_LOOP" if matrix_reads.isdisjoint(continuous) else "LINEAR_LOOP"
-        routines = self._routine("evaluate", evaluation), self._routine("differentiate", differentiation)
-        fields = kind, group.level.name, first, len(rows), len(loop.residuals) if loop else 0, *routines
+        evaluate, differentiate = self._routine("evaluate", evaluation), self._routine("differentiate", all_partials)
+        differentiate_own = differentiate if by is own else self._routine("differentiate", own_partials)
+        kind, residuals = _kind_of(loop, matrix_reads, continuous), len(loop.residuals) if loop else 0
+        fields = kind, group.level.name, first, len(rows), residuals, evaluate, differentiate, differentiate_own
         return "{" + ", ".join(map(str, fields)) + "}"
 
     def elimination_order(self, first: int, count: int) -> list[int]:
@@ -116,6 +114,10 @@ class Rows:
                 forms.append(f"e[{k}] = @; {syntax.comment('residual, ' + row.origin)}")
         return syntax.statements(ca.vertcat(*(row.expression for row in piece)), forms, self.slots)
 
+    def _differentiation(self, partials: ca.SX, start: int, chosen: Sequence[int]) -> list[str]:
+        forms = [f"p[{start + k}] = @;" for k in chosen]
+        return syntax.statements(partials[list(chosen)], forms, self.slots) if forms else []
+
     def _add_piece(self, piece: Sequence[Row], by: Set[str]) -> tuple[list[str], ca.SX]:
         """Add rows with their partial derivatives `by` those names. Return the name and the expression of each."""
         expressions = ca.vertcat(*(row.expression for row in piece))
@@ -130,7 +132,7 @@ class Rows:
 
     def _routine(self, purpose: str, bodies: Sequence[Sequence[str]]) -> str:
         """The name of a new routine that runs all `bodies`."""
-        if not bodies:
+        if not (bodies := [body for body in bodies if body]):
             return "NULL"
         arguments = _ARGUMENTS[purpose]
         if len(bodies) > 1:
@@ -140,6 +142,14 @@ class Rows:
         lines = [", ".join(f"(void){argument}" for argument in arguments) + ";", *bodies[0]]
         self.routines.append(Routine(prototype + ";\n", prototype + " {\n    " + "\n    ".join(lines) + "\n}\n"))
         return name
+
+
+def _kind_of(loop: Loop | None, matrix_reads: Set[str], continuous: Set[str]) -> str:
+    if not loop:
+        return "ASSIGNMENTS"
+    if not loop.linear or not matrix_reads.isdisjoint(loop.targets):
+        return "NONLINEAR_LOOP"
+    return "CONSTANT_LOOP" if matrix_reads.isdisjoint(continuous) else "LINEAR_LOOP"
 
 
 def _rows_of(blocks: Sequence[Block]) -> Iterator[Row]:

@@ -42,6 +42,7 @@ def model_sources(schedule: Schedule, slots: Mapping[str, int], exposed: Sequenc
     tables.numbers(n_slots=len(slots), n_states=len(schedule.rates), n_inputs=len(schedule.real_inputs))
     tables.numbers(n_rows=len(rows.target), n_step_rows=step_rows, n_blocks=len(groups), n_watched=schedule.watched)
     tables.numbers(has_homotopy=int(schedule.has_homotopy), has_terminal=int(schedule.has_terminal))
+    tables.numbers(has_time=int(any(TIME in step.reads for index in blocks for step in groups[index].steps)))
     first = 0
     for name, program in programs.items():
         tables.fields[name] = f"{{{first}, {len(program)}}}"

@@ -30,7 +30,7 @@ static Status propagate(Instance *self) {
         const Block *block = &model->blocks[i];
         const int *target = model->target + block->first;
         if (block->level == EVENTS) continue;
-        if (!self->linearised) differentiate(self, block);
+        if (!self->linearised) differentiate(self, block, false);
         if (block->kind == ASSIGNMENTS) {
             for (int k = 0; k < block->rows; k++) self->tangent[target[k]] = apply_row(self, block->first + k);
             continue;

@@ -70,9 +70,10 @@ INTERNAL bool rates_are_finite(Instance *self) {
 }
 
 /* A slope that does not exist, such as that of sqrt(x) at 0, counts as 0. */
-INTERNAL void differentiate(Instance *self, const Block *block) {
+INTERNAL void differentiate(Instance *self, const Block *block, bool own_only) {
+    Differentiate *routine = own_only ? block->differentiate_own : block->differentiate;
     const int *row_start = self->model->row_start + block->first;
-    if (block->differentiate) block->differentiate(self->v, self->partials);
+    if (routine) routine(self->v, self->partials);
     for (int k = row_start[0]; k < row_start[block->rows]; k++)
         if (!isfinite(self->partials[k])) self->partials[k] = 0;
 }
@@ -135,7 +136,9 @@ INTERNAL void forget_factors(Instance *self) {
 
 INTERNAL bool factorise(const Instance *self, Matrix *matrix) {
     Sparse *A = &matrix->lu;
-    for (int k = 0; k < A->start[A->n]; k++)
-        A->entries[k].value = matrix->source[k] < 0 ? 1 : -self->partials[matrix->source[k]];
+    const int n = A->start[A->n], *source = matrix->source;
+    const double *partials = self->partials;
+    Entry *entries = A->entries;
+    for (int k = 0; k < n; k++) entries[k].value = source[k] < 0 ? 1 : -partials[source[k]];
     return matrix->factorised = sparse_factorise(A);
 }

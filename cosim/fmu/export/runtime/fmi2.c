@@ -197,7 +197,7 @@ static Status set_input_slope(Instance *self, unsigned reference, double slope) 
     if (variable->access != INPUT) return refuse(self, "%s is not an input.", variable->name);
     if (!isfinite(slope)) return refuse(self, "The derivative of %s cannot be set to %g.", variable->name, slope);
     double *kept = &self->slope[variable->slot - first_input(self->model)];
-    self->state->disturbed |= *kept != slope;
+    self->state->disturbed |= !nearly_equal(*kept, slope);
     *kept = slope;
     return STATUS_OK;
 }

@@ -43,6 +43,8 @@ typedef struct {
     double tolerance, stop_time, next_event;
     double step_from, step_to; /* the span of `dense` */
     double step, scan;         /* the next integration step, and the next interval between looks at the relations */
+    double fastest;            /* the magnitude of the largest eigenvalue, as far as the recent steps have shown it */
+    double quiet;              /* for how long nothing has been set */
     double anchor_time;        /* input = anchor + slope * (time - anchor_time) */
     double arrays[];
 } State;
@@ -100,6 +102,10 @@ static inline int first_input(const Model *model) { return SLOT_STATES + 2 * mod
 static inline double larger(double a, double b) { return a > b ? a : b; }
 static inline double smaller(double a, double b) { return a < b ? a : b; }
 
+/* An importer that interpolates a constant signal gets values that differ by this much. They are no reason to restart.
+ */
+static inline bool nearly_equal(double a, double b) { return fabs(a - b) <= 1e-14 * fabs(a); }
+
 static inline void mark_stale(Instance *self) {
     self->state->fresh = NOTHING;
     self->linearised = false;
@@ -137,7 +143,7 @@ INTERNAL double whole_number(double value, double limit);
 INTERNAL bool run_program(Instance *self, Program program);
 INTERNAL bool evaluate(Instance *self, Level level);
 INTERNAL bool rates_are_finite(Instance *self);
-INTERNAL void differentiate(Instance *self, const Block *block);
+INTERNAL void differentiate(Instance *self, const Block *block, bool own_only);
 INTERNAL bool create_matrices(Instance *self);
 INTERNAL void forget_factors(Instance *self);
 INTERNAL bool factorise(const Instance *self, Matrix *matrix);
@@ -192,9 +198,9 @@ INTERNAL Status get_indicators(Instance *self, double indicators[], size_t n);
 
 /* The outcome of one try at an integration step. */
 typedef struct {
-    double error;     /* relative to the tolerance */
-    int worst;        /* the state that has that error */
-    double stiffness; /* an estimate of the step times the largest eigenvalue */
+    double error;      /* relative to the tolerance */
+    int worst;         /* the state that has that error */
+    double eigenvalue; /* an estimate of the largest in magnitude, or NaN */
 } Trial;
 
 /* methods.c */

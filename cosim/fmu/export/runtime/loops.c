@@ -74,7 +74,7 @@ static bool newton(const Solver *s) {
     for (int iteration = 0; iteration < MAX_ITERATIONS; iteration++) {
         if (!compute_residuals(s, s->step)) return false;
         if (all_zero(s->step, s->n)) return true;
-        differentiate(s->self, s->loop);
+        differentiate(s->self, s->loop, true);
         if (!factorise(s->self, s->matrix)) return false;
         take_base(s);
         sparse_solve(&s->matrix->lu, s->step);
@@ -121,7 +121,7 @@ static bool solve_linear(const Solver *s) {
     double *v = s->self->v;
     for (int i = 0; i < s->n; i++) v[s->target[i]] = 0;
     if (s->loop->kind == LINEAR_LOOP || !s->matrix->factorised) {
-        differentiate(s->self, s->loop);
+        differentiate(s->self, s->loop, true);
         if (!factorise(s->self, s->matrix)) return false;
     }
     if (!compute_residuals(s, s->step)) return false;
@@ -144,7 +144,7 @@ static void name_worst_residuals(Solver *s) {
     double *residual = s->step, *badness = s->correction;
     restart(s, true, 0);
     compute_residuals(s, residual);
-    differentiate(self, s->loop);
+    differentiate(self, s->loop, false);
     for (int i = 0; i < s->n; i++) {
         double terms = fabs(residual[i]);
         for (int k = model->row_start[first + i]; k < model->row_start[first + i + 1]; k++)

@@ -107,9 +107,11 @@ static void count_errors(const Instance *self, const double *errors, const doubl
 static void combine(const Instance *self, double *result, const double *base, double factor, const double *weight,
                     int count) {
     const int n = self->model->n_states;
+    const double *const stages = self->stages, *const last = weight + count;
     for (int i = 0; i < n; i++) {
+        const double *k = stages + i;
         double sum = 0;
-        for (int j = 0; j < count; j++) sum += weight[j] * self->stages[j * n + i];
+        for (const double *w = weight; w < last; w++, k += n) sum += *w * *k;
         result[i] = (base ? base[i] : 0) + factor * sum;
     }
 }
@@ -143,7 +145,7 @@ INTERNAL bool try_explicit(Instance *self, double from, double to, Trial *trial)
     }
     combine(self, error, NULL, h, EXPLICIT_ERROR, EXPLICIT_STAGES);
     count_errors(self, error, x1, trial);
-    trial->stiffness = h * eigenvalue_estimate(self, x, k + 5 * n);
+    trial->eigenvalue = eigenvalue_estimate(self, x, k + 5 * n);
     combine(self, D3, NULL, -h, EXPLICIT_DENSE, EXPLICIT_STAGES);
     for (int i = 0; i < n; i++) {
         D1[i] = h * k[i] - (x1[i] - x0[i]);
@@ -157,7 +159,7 @@ INTERNAL bool try_explicit(Instance *self, double from, double to, Trial *trial)
 static bool factorise_step(Instance *self, double h, double *drift) {
     const Model *model = self->model;
     for (int i = model->equations.first; i < model->equations.first + model->equations.blocks; i++)
-        if (model->blocks[i].level == DYNAMICS) differentiate(self, &model->blocks[i]);
+        if (model->blocks[i].level == DYNAMICS) differentiate(self, &model->blocks[i], false);
     for (int i = 0; i < model->n_states; i++) self->partials[model->row_start[i]] = GAMMA * h;
     seed_time(self);
     for (int row = 0; row < model->n_step_rows; row++) drift[row] = apply_row(self, row);
@@ -209,7 +211,7 @@ INTERNAL bool try_implicit(Instance *self, double from, double to, bool interpol
     const double *error = k + (MAX_STAGES - 1) * n;
     for (int i = 0; i < n; i++) x1[i] = x[i] + error[i];
     count_errors(self, error, x1, trial);
-    trial->stiffness = h * eigenvalue_estimate(self, earlier_x, earlier_rates);
+    trial->eigenvalue = eigenvalue_estimate(self, earlier_x, earlier_rates);
     for (int term = 0; term < 3; term++) combine(self, x1 + (term + 1) * n, NULL, 1, IMPLICIT_DENSE[term], MAX_STAGES);
     return !interpolated || trial->error > 1 || add_interpolation_error(self, from, h, trial);
 }

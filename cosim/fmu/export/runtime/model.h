@@ -40,6 +40,7 @@ typedef struct {
     int first, rows, residuals;
     Evaluate *evaluate;
     Differentiate *differentiate;
+    Differentiate *differentiate_own; /* by the targets of a loop only */
 } Block;
 
 /* Blocks that are run one after another. */
@@ -113,6 +114,7 @@ typedef struct {
     const Block *blocks;
     Program parameters, starts, initialisation, equations;
     bool has_homotopy, has_terminal;
+    bool has_time; /* in the level DYNAMICS */
 
     int n_watched; /* the first relations: those that can change between events */
     int n_relations, n_timers, n_clocks, n_memories, n_reinits, n_checks, n_variables;

@@ -4,8 +4,9 @@
 
 #include "instance.h"
 
-/* While nothing is set between communication steps, an integration step may span this many of them. */
-#define LOOK_AHEAD 10
+/* While nothing is set between communication steps, an integration step may span many of them. If the derivatives
+ * depend on time, it spans this many at most, so as not to pass over a short pulse. */
+#define LOOK_AHEAD 20
 #define FINEST_SCAN 1e-5    /* of the communication step */
 #define MAX_STEPS 100000000 /* in one communication step */
 
@@ -170,8 +171,10 @@ INTERNAL Status do_step(Instance *self, double from, double step) {
         return refuse(self, "The step begins at t = %.15g s, but the FMU is at t = %.15g s.", from, now);
     if (!commit_event(self)) return report_failure(self, STATUS_ERROR);
 
-    const double horizon = state->disturbed ? end : smaller(from + LOOK_AHEAD * step, state->stop_time);
-    if (state->disturbed) state->step_to = state->step_from = now;
+    if (state->disturbed) state->step_to = state->step_from = now, state->quiet = 0;
+    const double ahead = self->model->has_time ? smaller(4 * state->quiet, (LOOK_AHEAD - 1) * step) : 4 * state->quiet;
+    const double horizon = smaller(end + ahead, state->stop_time);
+    state->quiet += step;
     state->disturbed = false;
     state->anchor_time = now;
     memcpy(self->anchor, self->v + first_input(self->model), (size_t)self->model->n_inputs * sizeof(double));

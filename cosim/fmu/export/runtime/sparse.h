@@ -25,8 +25,10 @@ typedef struct {
     Elimination *steps;
     Entry *factors;
     int capacity;
+    int laid_out;                                 /* the steps whose pattern is known */
     int *step_of, *seen, *stack, *resume, *reach; /* n each */
     double *work;
+    double *row; /* all zero between steps */
 } Sparse;
 
 /* Make room for n rows with `nonzeros` entries. The caller fills in start, entries and weight. */

@@ -7,10 +7,11 @@
 #define SAFETY 0.9
 #define MAX_GROWTH 6.0
 #define MAX_SHRINKING 0.1
-/* The explicit method is stable up to a stiffness of 3.3, and an implicit step costs as much as several explicit ones.
+/* The explicit method is stable up to step * eigenvalue = 3.3, and an implicit step costs as much as several explicit
+ * ones.
  */
 #define STIFF 1.5
-#define NOT_STIFF 3.0
+#define UNSTABLE 3.0
 #define VOTES_TO_SWITCH 8
 #define CRAWL 1000 /* in tolerances: a step that moves no state by this much is a crawl, any other a stride */
 #define CRAWLS_TO_LENIENCY 2000
@@ -31,10 +32,12 @@ static void switch_method(State *state) {
     state->votes = 0;
 }
 
-static void vote(State *state, double stiffness) {
-    if (state->implicit ? stiffness < NOT_STIFF : stiffness > STIFF)
-        state->votes++;
-    else if (!isnan(stiffness) && state->votes > 0)
+/* The implicit method damps the fast modes, and so hides them from the estimate. They are forgotten only slowly. */
+static void vote(State *state, double step, double eigenvalue) {
+    state->fastest = larger(eigenvalue, state->fastest * (state->implicit ? 0.98 : 0.5));
+    if (state->implicit ? step * state->fastest < UNSTABLE : step * state->fastest > STIFF)
+        state->votes += !state->implicit && step * state->fastest > UNSTABLE ? 3 : 1;
+    else if (state->votes > 0)
         state->votes = state->implicit ? 0 : state->votes - 1;
     if (state->votes >= VOTES_TO_SWITCH) switch_method(state);
 }
@@ -106,7 +109,7 @@ INTERNAL bool take_step(Instance *self, double needed, double limit) {
             /* A step that was cut short to land on the limit says nothing against a longer one. */
             state->step = larger(h * smaller(factor, growth), factor >= 1 ? smaller(wanted, h * factor) : 0);
             if (h < wanted / 100) state->step = wanted;
-            if (state->implicit || pieces > 1) vote(state, trial.stiffness);
+            if (state->implicit || pieces > 1) vote(state, h, trial.eigenvalue);
             watch_progress(self, pieces > 1);
             accept_step(self, from, to);
             return true;

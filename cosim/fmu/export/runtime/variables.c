@@ -49,15 +49,12 @@ INTERNAL Status get_value(Instance *self, unsigned reference, Type type, double 
     const Variable *variable = find_variable(self, reference, type);
     *value = 0;
     if (!variable) return STATUS_ERROR;
-    const bool given = variable->access == TUNABLE || variable->access == INPUT;
+    const bool settled = self->state->mode & RUNNING && !self->state->event_due;
+    const bool given =
+        variable->access == TUNABLE || variable->access == INPUT || (variable->access == STATE && settled);
     const Status status = given ? STATUS_OK : bring_up_to_date(self);
     *value = variable->sign * self->v[variable->slot];
     return status;
-}
-
-static void disturb(Instance *self) {
-    self->state->disturbed = true;
-    mark_stale(self);
 }
 
 INTERNAL Status set_value(Instance *self, unsigned reference, Type type, double value) {
@@ -73,6 +70,10 @@ INTERNAL Status set_value(Instance *self, unsigned reference, Type type, double 
         return refuse(self, "%s cannot be set after initialisation.", variable->name);
     } else if (self->v[slot] == value) {
         return STATUS_OK;
+    } else if (variable->access == INPUT && type == REAL && nearly_equal(self->v[slot], value)) {
+        self->v[slot] = value;
+        mark_stale(self);
+        return STATUS_OK;
     } else if (state->mode == CONTINUOUS_MODE && (variable->access == TUNABLE || type != REAL)) {
         return refuse(self, "%s can change in Event Mode only.", variable->name);
     } else {
@@ -81,7 +82,8 @@ INTERNAL Status set_value(Instance *self, unsigned reference, Type type, double 
         state->event_due |= state->retuned || has_events(self->model);
     }
     self->v[slot] = value;
-    disturb(self);
+    state->disturbed = true;
+    mark_stale(self);
     return STATUS_OK;
 }
 

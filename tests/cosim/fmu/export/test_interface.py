@@ -35,7 +35,7 @@ equation
   when u > 1 then
     rises = pre(rises) + 1;
   end when;
-  when edge(button) then
+  when button then
     presses = pre(presses) + 1;
   end when;
   when sample(0, interval) then
