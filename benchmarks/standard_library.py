@@ -24,7 +24,7 @@ import numpy as np
 
 import fmuloop as fl
 from cosim.arrays import Vector
-from cosim.errors import InputError, RunError
+from cosim.errors import InputError
 from cosim.modelica import ModelicaModel, bundled
 from cosim.modelica.source.library import Entry, libraries, select_in_libraries
 from cosim.modelica.source.listing import Listing
@@ -124,10 +124,11 @@ def judge(name: str, references: Path | None) -> Outcome:
         return Outcome(name, "no reference", "", seconds)
     signals = [signal for signal in reference if signal in model.variables]
     start, stop = model.experiment.start_time, model.experiment.stop_time or 1.0
-    try:
+    with warnings.catch_warnings(record=True) as messages:
+        warnings.simplefilter("always")
         result = fl.run(open_plant(model, tolerance=TOLERANCE), sample_time=(stop - start) / SAMPLES, record=signals)
-    except RunError as error:
-        return Outcome(name, "stopped", str(error), seconds)
+    if result.summary["status"] != "ok":
+        return Outcome(name, "stopped", str(messages[-1].message), seconds)
     errors = {
         signal: excess(result["time"], result[signal], reference["time"], reference[signal]) for signal in signals
     }

@@ -32,7 +32,7 @@ from cosim.variables import Variables
 TIME = "time"
 INITIAL = "initial()"
 TERMINAL = "terminal()"  # 1 in a last event at the end of a successful run
-HOMOTOPY = "homotopy()"  # if initialisation fails at 1, it is continued from 0, the simplified equations, up to 1
+HOMOTOPY = "homotopy()"  # initialisation follows it from 0, the simplified equations, up to 1, where it stays
 
 
 def der(name: str) -> str:

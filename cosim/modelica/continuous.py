@@ -50,7 +50,7 @@ class ContinuousPart:
         users: dict[str, list[str]] = {}
         obstacles = {}
         for equation, unknown in unknown_of.items():
-            if any(name.startswith(("pre(", "$clock")) for name in equation.names) and not unknown.startswith("$when"):
+            if any(name.startswith(("pre(", "$clock")) for name in equation.names):
                 obstacles[unknown] = equation
             for name in equation.names:
                 users.setdefault(name, []).append(unknown)
@@ -82,7 +82,8 @@ class ContinuousPart:
         readings = [self._expression(name) for name in outputs]
         blocks = self._smoothed(variables, values, smoothing) if smoothing > 0 else self._blocks
         assignments = [block for block in system.parameters if isinstance(block, Assignment)]
-        residuals, origins = [], []
+        residuals: list[ca.SX] = []
+        origins: list[str] = []
         for block in blocks:
             if isinstance(block, Assignment):
                 assignments.append(block)

@@ -1,15 +1,20 @@
 """A hybrid DAE as scalar equations in no order: what lowering makes and analysis sorts."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from enum import IntEnum
 from functools import cached_property
+from typing import Any
 
 import casadi as ca
 
 from cosim.system import HOMOTOPY, INITIAL, TERMINAL, TIME, Check, Clock, Reinit, Relation, der
 from cosim.variables import Kind, Role, Variable
+
+_PART = re.compile(r"('(?:[^'\\]|\\.)*'|[^.\[]+)(?:\[([^\]]*)\])?")
+_BUILT_IN = (TIME, INITIAL, TERMINAL, HOMOTOPY)
 
 
 class StateSelect(IntEnum):
@@ -87,6 +92,17 @@ class Dae:
     written: set[str] = field(default_factory=set)  # the variables that the author differentiates
     warnings: list[str] = field(default_factory=list)
 
+    @contextmanager
+    def undone(self) -> Iterator[None]:
+        """Take back the equations, events and variables that are added inside."""
+        lists: list[list[Any]] = [self.equations, self.relations, self.clocks, self.reinits, self.terminations]
+        lengths, declared = [len(items) for items in lists], len(self.declarations)
+        yield
+        for items, length in zip(lists, lengths, strict=True):
+            del items[length:]
+        while len(self.declarations) > declared:
+            self.declarations.popitem()
+
     def named(self, *roles: Role) -> list[str]:
         return [name for name, declaration in self.declarations.items() if declaration.variable.role in roles]
 
@@ -106,10 +122,6 @@ class Dae:
             return ca.SX(0)
         rates = column([ca.SX(1) if name == TIME else self.symbols[der(name)] for name in names])
         return ca.densify(ca.jtimes(expression, self.symbols.column(names), rates))
-
-
-_PART = re.compile(r"('(?:[^'\\]|\\.)*'|[^.\[]+)(?:\[([^\]]*)\])?")
-_BUILT_IN = (TIME, INITIAL, TERMINAL, HOMOTOPY)
 
 
 def column(expressions: Sequence[ca.SX]) -> ca.SX:
@@ -155,3 +167,7 @@ def listed(items: Iterable[str], limit: int = 8) -> str:
     if len(words) > limit:
         return f"{', '.join(words[:limit])} and {len(words) - limit} more"
     return " and ".join([", ".join(words[:-1]), words[-1]] if len(words) > 1 else words)
+
+
+def counted(number: int, one: str, several: str = "") -> str:
+    return f"{number} {one if number == 1 else several or one + 's'}"

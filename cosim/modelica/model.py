@@ -19,7 +19,7 @@ from cosim.modelica.start import check_agreements, initial_values
 from cosim.modelica.structure import Structure, structure_of
 from cosim.system import TIME, Alias, Loop, System
 from cosim.units import Value, value_of
-from cosim.variables import Kind, Role, Variable, Variables
+from cosim.variables import Role, Variable, Variables
 
 
 class ModelicaModel(Model):
@@ -108,7 +108,7 @@ class ModelicaModel(Model):
             nominal = abs(attributes["nominal"].get(name, attributes["nominal"].get(source, 1.0)))
             return replace(
                 variable,
-                start=sign * self._values.get(source, float(variable.kind is Kind.ENUMERATION)) + 0.0,
+                start=sign * self._values.get(source, 0.0) + 0.0,
                 nominal=nominal if 0 < nominal < math.inf else 1.0,
                 min=_bound(attributes["min"].get(name, -math.inf)),
                 max=_bound(attributes["max"].get(name, math.inf)),

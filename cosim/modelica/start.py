@@ -9,7 +9,7 @@ from cosim.errors import InputError, RunError
 from cosim.modelica.compiler import Compiled
 from cosim.modelica.dae import listed, names_in
 from cosim.modelica.evaluation import Unsolved, evaluate
-from cosim.system import HOMOTOPY, INITIAL, TIME, Assignment, pre
+from cosim.system import HOMOTOPY, INITIAL, TIME, Assignment, Relation, Timer, pre
 
 _PASSES = 50
 _HOMOTOPY_STEPS = 20
@@ -18,17 +18,18 @@ _HOMOTOPY_STEPS = 20
 def initial_values(compiled: Compiled, starts: Mapping[str, float], nominals: Mapping[str, float]) -> dict[str, float]:
     """The value of every name after initialisation. `starts` holds the time, the parameters and the start values."""
     system = compiled.analysis.system
-    first = {**starts, INITIAL: 1.0, HOMOTOPY: 1.0, **{pre(name): starts.get(name, 0.0) for name in system.memory}}
-    values = dict(first)
-    failure = _settle(compiled, values, nominals)
-    if failure and any(
-        HOMOTOPY in equation.names
-        for equation in compiled.analysis.dae.equations + compiled.analysis.dae.initial_equations
-    ):
+    first = {**starts, INITIAL: 1.0, **{pre(name): starts.get(name, 0.0) for name in system.memory}}
+    dae = compiled.analysis.dae
+    paths = [[1.0]]
+    if any(HOMOTOPY in equation.names for equation in (*dae.equations, *dae.initial_equations)):
+        paths.insert(0, np.linspace(0, 1, _HOMOTOPY_STEPS + 1).tolist())
+    for path in paths:
         values = dict(first)
-        for weight in np.linspace(0, 1, _HOMOTOPY_STEPS + 1):
-            values[HOMOTOPY] = float(weight)
+        for weight in path:
+            values[HOMOTOPY] = weight
             failure = _settle(compiled, values, nominals)
+        if not failure:
+            break
     if failure:
         raise RunError(f"{compiled.selection.name} cannot be initialised: {failure}")
     if not all(math.isfinite(values[name]) for name in compiled.analysis.states if name in values):
@@ -41,7 +42,7 @@ def initial_values(compiled: Compiled, starts: Mapping[str, float], nominals: Ma
 
 def _settle(compiled: Compiled, values: dict[str, float], nominals: Mapping[str, float]) -> RunError | None:
     system = compiled.analysis.system
-    switches = [*system.relations, *system.timers]
+    switches: list[Relation | Timer] = [*system.relations, *system.timers]
     for _ in range(_PASSES):
         failure = compiled.initialisation.run(values, nominals)
         levels = evaluate([relation.indicator for relation in system.relations], values)

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from cosim.modelica.analysis.assembly import Analysis
-from cosim.modelica.dae import listed
+from cosim.modelica.dae import counted, listed
 from cosim.system import Assignment, Block, Loop
 
 
@@ -15,7 +15,7 @@ class LoopSummary:
     origins: tuple[str, ...]
 
     def __str__(self) -> str:
-        kind = f"{'linear' if self.linear else 'nonlinear'}, {_count(self.size, 'equation')}"
+        kind = f"{'linear' if self.linear else 'nonlinear'}, {counted(self.size, 'equation')}"
         return f"{kind}, solved for {listed(self.unknowns)} ({listed(self.origins, 4)})"
 
 
@@ -37,14 +37,14 @@ class Structure:
 
     def __str__(self) -> str:
         lines = [
-            f"Equations: {self.equations}, after removing {_count(self.aliases, 'alias', 'aliases')}",
+            f"Equations: {self.equations}, after removing {counted(self.aliases, 'alias', 'aliases')}",
             f"States: {len(self.states)}" + (f" ({listed(self.states, 12)})" if self.states else ""),
             *_section("Algebraic loops", self.loops),
             *(_section("Loops at the start only", self.initial_loops) if self.initial_loops else ()),
             f"Index reduction: {'differentiated' if self.differentiated else 'not needed'}",
         ]
         if self.differentiated:
-            lines[-1] += f" {_count(len(self.differentiated), 'equation')}"
+            lines[-1] += f" {counted(len(self.differentiated), 'equation')}"
             times = {1: "once", 2: "twice"}
             places = (f"{origin} {times.get(count, f'{count} times')}" for origin, count in self.differentiated)
             lines += [f"  {listed(places)}", f"  dummy derivatives: {listed(self.dummy_derivatives, 12)}"]
@@ -87,7 +87,3 @@ def _summary(loop: Loop) -> LoopSummary:
 def _section(title: str, loops: tuple[LoopSummary, ...]) -> list[str]:
     more = [f"  and {len(loops) - 20} more"] if len(loops) > 20 else []
     return [f"{title}: {len(loops) or 'none'}", *(f"  {loop}" for loop in loops[:20]), *more]
-
-
-def _count(number: int, one: str, several: str = "") -> str:
-    return f"{number} {one if number == 1 else several or one + 's'}"

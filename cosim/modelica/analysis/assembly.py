@@ -92,7 +92,8 @@ def _parameters(dae: Dae) -> tuple[tuple[Assignment, ...], list[str]]:
     """The calculated parameters in order, and the names of those that only initialisation can compute."""
     declarations = {name: found for name, found in dae.declarations.items() if found.is_parameter}
     needs = {name: names_in(found.binding) if found.binding is not None else () for name, found in declarations.items()}
-    assignments, late = [], {}
+    assignments = []
+    late: dict[str, None] = {}
     for group in strong_components(
         declarations, lambda name: [other for other in needs[name] if other in declarations]
     ):
@@ -178,6 +179,12 @@ def _with_discreteness(
         else:
             moving.update([block.target] if isinstance(block, Assignment) else block.targets)
             marked.append(block)
+    stale = {pre(name) for name in moving if dae.is_continuous(name)}
+    for equation in (equation for _, equations in blocks for equation in equations if not equation.held):
+        if names := stale.intersection(equation.names):
+            raise InputError(
+                f"{min(names)} of a continuous variable may stand only in a when-clause.", file=equation.origin
+            )
     return marked, dae.symbols.keys() - moving
 
 

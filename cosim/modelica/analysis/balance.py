@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from cosim.errors import InputError
 from cosim.modelica.analysis.graph import Matching
-from cosim.modelica.dae import Dae, Equation, base_of, listed
+from cosim.modelica.dae import Dae, Equation, base_of, counted, listed
 from cosim.variables import Role
 
 
@@ -40,7 +40,7 @@ def check_balance(dae: Dae, unknowns: Iterable[str], eliminated: int) -> None:
     if not extra and not missing:
         return
     offset = eliminated - sum(name.startswith("$") for name in unknowns)
-    counts = f"{len(dae.equations) + offset} equations for {len(unknowns) + offset} unknowns"
+    counts = f"{counted(len(dae.equations) + offset, 'equation')} for {counted(len(unknowns) + offset, 'unknown')}"
     sentences = [f"{counts}." if len(extra) != len(missing) else f"the model is singular, although it has {counts}."]
     if missing:
         sentences.append(_undetermined(missing, matching, dae.equations))

@@ -31,8 +31,10 @@ from cosim.system import HOMOTOPY, INITIAL, TERMINAL
 if TYPE_CHECKING:
     from cosim.modelica.lowering.expressions import Evaluator
 
-_UNARY = ("sin", "cos", "tan", "asin", "acos", "atan", "sinh", "cosh", "tanh", "asinh", "acosh", "atanh")
-_UNARY += ("exp", "log", "sqrt", "erf", "sign")
+_TRIGONOMETRIC = [
+    f"{prefix}{name}{suffix}" for name in ("sin", "cos", "tan") for prefix in ("", "a") for suffix in ("", "h")
+]
+_UNARY = (*_TRIGONOMETRIC, "exp", "log", "sqrt", "erf", "sign")
 MATHEMATICS: dict[str, Callable[..., Value]] = {
     name: algebra.unary(getattr(ca, f"OP_{name.upper()}")) for name in _UNARY
 }

@@ -35,7 +35,7 @@ class _Lowering:
     def __init__(self, flat: Node, dae: Dae, evaluate: Evaluator) -> None:
         self.flat, self.dae, self.evaluate, self.instance = flat, dae, evaluate, evaluate.instance
         self.running = Scope(dae.assertions, events=True)
-        self.initial = Scope(dae.initial_assertions, events=True)
+        self.initial = Scope(dae.initial_assertions)
 
     def run(self) -> None:
         flat, dae = self.flat, self.dae
@@ -56,7 +56,9 @@ class _Lowering:
             for algorithm in flat[f"{prefix}algorithms"]:
                 with self._at(algorithm):
                     equations += AlgorithmSection(self.evaluate).equations(algorithm, scope, initial=bool(prefix))
-            for residual, node, names in _residuals(flat[f"{prefix}equations"], flat[f"{prefix}structured_equations"]):
+            for residual, node, names in _residuals(
+                flat[f"{prefix}equations"], flat[f"{prefix}structured_equations"], self.evaluate.where
+            ):
                 with self._at(node):
                     equations += self._equations(residual, node, scope.binding(names))
             for node in flat[f"{prefix}assert_equations"]:
@@ -181,7 +183,9 @@ def _left_sides(residual: Node) -> Iterator[Node | None]:
         yield difference["lhs"] if difference.get("op") == "Sub" and "VarRef" in difference["lhs"] else None
 
 
-def _residuals(equations: list[Node], families: list[Node]) -> Iterator[tuple[Node, Node, dict[str, Value]]]:
+def _residuals(
+    equations: list[Node], families: list[Node], where: Callable[[Node], str]
+) -> Iterator[tuple[Node, Node, dict[str, Value]]]:
     """Each residual, the equation that it stands for, and the values of its loop indices.
 
     For many for-loops rumoca writes out only the first passes, and leaves false equations in place of the others.
@@ -189,9 +193,14 @@ def _residuals(equations: list[Node], families: list[Node]) -> Iterator[tuple[No
     templates = {}
     for family in families:
         if not family["interiors_materialized"]:
+            template = family["template"] or {"body": ()}
+            if "scalar_view" in template or len(template["body"]) != family["equations_per_point"]:
+                raise InputError(
+                    "this for-equation is not supported. Split it into one loop for each equation.", file=where(family)
+                )
             binders = family["domain"]["binders"]
             ranges = [range(b["lower"], b["upper"] + (1 if b["step"] > 0 else -1), b["step"]) for b in binders]
-            rows = itertools.product(itertools.product(*ranges), family["template"]["body"])
+            rows = itertools.product(itertools.product(*ranges), template["body"])
             for index, (point, body) in enumerate(rows, family["first_equation_index"]):
                 templates[index] = body, {b["display_name"]: value for b, value in zip(binders, point, strict=True)}
     for index, equation in enumerate(equations):

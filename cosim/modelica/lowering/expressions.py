@@ -9,6 +9,7 @@ from typing import Any
 import casadi as ca
 import numpy as np
 
+from cosim.modelica.analysis.linearity import nonlinearity
 from cosim.modelica.dae import Dae, names_in, split_name
 from cosim.modelica.lowering import algebra, builtins
 from cosim.modelica.lowering.algebra import Fault, Value, each, shape, symbolic
@@ -189,6 +190,8 @@ class Evaluator:
 
     def compare(self, low: Value, high: Value, strict: bool, scope: Scope, node: Node) -> Value:
         if scope.events and self.events.varies(gap := algebra.subtract(high, low)):
+            if symbolic(scope.live) and not nonlinearity(gap, set(filter(self.dae.is_continuous, names_in(gap))))[1]:
+                gap = algebra.select(scope.live, gap, -1)  # elsewhere it may have no value, as in x > 0 and log(x) > 1
             return self.events.relation(gap, strict, self.where(node))
         truth = algebra.less(low, high) if strict else algebra.at_most(low, high)
         # Smoothing rounds only plain comparisons, so this one is hidden from it.

@@ -4,6 +4,7 @@ import itertools
 import math
 from collections.abc import Callable
 from functools import cached_property
+from typing import Any
 
 import casadi as ca
 
@@ -54,7 +55,7 @@ class Instance:
             return
         role, causality = self._role(name, variable, kind), kind_of(variable["causality"])
         type_name, literals = self._enumeration(name) if kind is Kind.ENUMERATION else ("", ())
-        texts = [variable[key] or "" for key in ("unit", "display_unit", "description")]
+        texts: dict[str, Any] = {key: variable[key] or "" for key in ("unit", "display_unit", "description")}
         output = causality == "Output" and role in (Role.ALGEBRAIC, Role.DISCRETE) and self._is_public(name, variable)
         fixed = variable["fixed"] or [role in (Role.PARAMETER, Role.CONSTANT)]
         for scalar, is_fixed in zip(scalar_names(name, variable["dims"]), itertools.cycle(fixed)):
@@ -65,13 +66,14 @@ class Instance:
                     role if is_fixed or role is not Role.PARAMETER else Role.CONSTANT,
                     kind,
                     output,
-                    *texts,
                     literals=literals,
+                    **texts,
                 ),
                 origin,
                 fixed=is_fixed,
                 state_select=StateSelect[variable["state_select"].upper()],
                 type_name=type_name,
+                attributes={"start": ca.SX(1)} if literals else {},
             )
 
     def _role(self, name: str, variable: Node, kind: Kind) -> Role:

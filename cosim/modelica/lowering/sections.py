@@ -26,19 +26,8 @@ class AlgorithmSection(Algorithm):
 
     def equations(self, section: Node, scope: Scope, *, initial: bool) -> list[Equation]:
         # What is assigned, and whether inside a when-statement, is known only after a first run.
-        scratch = (
-            self._dae.equations,
-            self._dae.relations,
-            self._dae.clocks,
-            self._dae.terminations,
-            self._dae.reinits,
-        )
-        lengths, declared = [len(items) for items in scratch], len(self._dae.declarations)
-        self.run(section["statements"], replace(scope, checks=[]))
-        for items, length in zip(scratch, lengths, strict=True):
-            del items[length:]
-        while len(self._dae.declarations) > declared:
-            self._dae.declarations.popitem()
+        with self._dae.undone():
+            self.run(section["statements"], replace(scope, checks=[]))
         for name in self._held:
             self.evaluate.events.hold(name)
         instance = self.evaluate.instance

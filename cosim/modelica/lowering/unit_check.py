@@ -62,7 +62,7 @@ _base_units = functools.cache(base_units)
 
 def unit_warnings(flat: Node, locate: Callable[[int], str]) -> list[str]:
     checker = _Checker(flat["variables"])
-    pairs = [
+    pairs: list[tuple[int, Node, _Unit | None]] = [
         (equation["span"], equation["residual"], None) for equation in flat["equations"] + flat["initial_equations"]
     ]
     for variable in flat["variables"].values():

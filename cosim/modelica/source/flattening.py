@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 from cosim.errors import InputError, suggestion
+from cosim.modelica.dae import split_name
 from cosim.modelica.source import rumoca
 from cosim.modelica.source.clauses import walk
 from cosim.modelica.source.library import Selection
@@ -46,8 +47,7 @@ class Flat:
 def flatten(selection: Selection, modifiers: Mapping[str, str]) -> Flat:
     """`modifiers` give parameters other values, as Modelica text."""
     # rumoca does not count the equations of a partial model. It miscounts some, and we can name the variables at fault.
-    changes = ", ".join(f"{name} = {value}" for name, value in modifiers.items())
-    text = f"partial model {_TOP} extends {selection.name}{f'({changes})' if changes else ''}; end {_TOP};"
+    text = f"partial model {_TOP} extends {selection.name}{_modification(modifiers)}; end {_TOP};"
     top = outline("\n" * (selection.model.head[0].line - 1) + text, selection.model.file)[1]
     check_size([*selection.classes, *top], top[0])
     classes = [repaired(definition) for definition in selection.classes]
@@ -72,6 +72,16 @@ def flatten(selection: Selection, modifiers: Mapping[str, str]) -> Flat:
             cause = f"a function computes {name}, which decides on the structure of this model. That is not supported."
             raise InputError(f"{cause} Give it a plain value.", file=listing.at_byte(variable["source_span"]))
     return Flat(model, structural, listing)
+
+
+def _modification(modifiers: Mapping[str, str]) -> str:
+    """(a(b = 1), c = 2) for a.b and c, because rumoca misreads a.b = ... where a is an array."""
+    inner: dict[str, dict[str, str]] = {}
+    for name, value in modifiers.items():
+        first = split_name(name)[0][0]
+        inner.setdefault(first, {})[name[len(first) + 1 :]] = value
+    changes = [f"{name} = {rest['']}" if "" in rest else name + _modification(rest) for name, rest in inner.items()]
+    return f"({', '.join(changes)})" if changes else ""
 
 
 def _without_broken_libraries(selection: Selection) -> Selection | None:

@@ -1,4 +1,4 @@
-"""Rewrite what rumoca would drop without a word, or refuse, into something that means the same."""
+"""Rewrite what rumoca would drop, misread or refuse into something that means the same."""
 
 import itertools
 from collections.abc import Iterator
@@ -20,6 +20,7 @@ def _parts(definition: Class) -> Iterator[list[Token] | Class]:
         if isinstance(clause, Class):
             yield repaired(clause)
             continue
+        clause = replace(clause, tokens=_nested_constructors(clause.tokens))
         del heads[len(clause.blocks) :]
         if clause.tokens[-1].text in ("then", "loop", "else"):
             if clause.keyword.startswith("else") and heads:
@@ -35,6 +36,19 @@ def _parts(definition: Class) -> Iterator[list[Token] | Class]:
         if not heads:
             yield from moved
             moved.clear()
+
+
+def _nested_constructors(tokens: list[Token]) -> list[Token]:
+    """{e for i in a, j in b} becomes {{e for i in a} for j in b}. rumoca would swap its dimensions."""
+    if not any(token.text == "for" for token in tokens[1:]):
+        return tokens
+    for index in reversed(range(len(tokens))):
+        if tokens[index].text == "{" and len(parts := split(inside := until_closed(tokens, index + 1), "for")) == 2:
+            nested = parts[0]
+            for iterator in split(parts[1], ","):
+                nested = write("{$ for $}", nested, iterator)
+            tokens = [*tokens[:index], *nested, *tokens[index + len(inside) + 2 :]]
+    return tokens
 
 
 def _prints(clause: Clause) -> bool:

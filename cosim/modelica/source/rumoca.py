@@ -12,6 +12,13 @@ Node: TypeAlias = dict[str, Any]
 """A piece of rumoca's flat model. Most have one key, their kind: {"Binary": {"op": "Add", "lhs": ..., "rhs": ...}}."""
 
 
+_SYNTAX_HINTS = {
+    r"[-+*/^] ?-": "A negative operand needs brackets, as in a*(-b).",
+    r"\* ?\*": "A power is written a^b.",
+    r"! ?=|& ?&|\| ?\|": 'Modelica writes "<>", "and" and "or".',
+    r":=": 'Equations take "=", and algorithms ":=".',
+    r"": "Is a semicolon missing?",
+}
 _LOCK = threading.Lock()
 
 
@@ -102,6 +109,7 @@ def syntax_error(text: str) -> tuple[int, str] | None:
         if not (token := re.match(r"unexpected `(.*)`", cause)):
             # These lines are counted in `text`, which need not be the user's file.
             return line, re.sub(r" (at line \d+|\([^()]*line \d+[^()]*\))", "", cause).rstrip(".") + "."
-        hint = ' Equations take "=", and algorithms ":=".' if token[1] + " :=" in text else " Is a semicolon missing?"
-        return line, f'syntax error near "{token[1]:.40}".{hint}'
+        written = " ".join(text.split("\n")[line - 1 : line])
+        hint = next((hint for pattern, hint in _SYNTAX_HINTS.items() if re.search(pattern, written)))
+        return line, f'syntax error near "{token[1]:.40}". {hint}'
     return None

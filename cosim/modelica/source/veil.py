@@ -15,7 +15,7 @@ import itertools
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from enum import IntEnum
-from typing import Any
+from typing import Any, NamedTuple
 
 from cosim.modelica.source.clauses import (
     Clause,
@@ -34,6 +34,8 @@ _OFF = "fmuloop_off"
 _STOOD_IN = "stood_in"
 _MARK = 1_732_050_000
 _REAL = {"Real", "SI", "SIunits", "Units"}  # any other type may be a record or an enumeration
+_PRE = f"(if time > {_MARK} then $ else $)"
+_HISTORY = {"pre": _PRE, "edge": f"($ and not {_PRE})", "change": f"($ <> {_PRE})"}
 _LOOPS = {"fmuloop_algorithm": "algorithms", "fmuloop_initial": "initial_algorithms"}
 
 
@@ -45,15 +47,27 @@ class _Kind(IntEnum):
     ASSIGNMENT = _MARK + 5  # an equation in a when-clause
 
 
+class _Names(NamedTuple):
+    algorithms: set[str]  # the functions and other classes that have one
+    discrete_types: set[str]
+
+
 def veiled(classes: Sequence[Class]) -> list[Class]:
     numbers = itertools.count()
-    functions = {found.name for found in walk(classes) if found.kind == "function" and _has_algorithm(found)}
+    names = _Names(
+        {
+            found.name
+            for found in walk(classes)
+            if any(token.text == "algorithm" for token in found.tokens(nested=False))
+        },
+        {"Boolean", "Integer", *(found.name for found in walk(classes) if positions(found.head, "enumeration"))},
+    )
 
     def rewrite(definition: Class) -> Class:
         if definition.kind not in ("model", "block", "class") or not definition.tail:
             return replace(definition, parts=[rewrite(p) if isinstance(p, Class) else p for p in definition.parts])
         off = f"{_OFF}{next(numbers)}"
-        parts = [rewrite(part) if isinstance(part, Class) else part for part in _parts(definition, off, functions)]
+        parts = [rewrite(part) if isinstance(part, Class) else part for part in _parts(definition, off, names)]
         if any(token.text == off for part in parts if isinstance(part, list) for token in part):
             parts.insert(0, write(f"final parameter Boolean {off} = false;", definition.head))
         return replace(definition, parts=parts)
@@ -61,32 +75,41 @@ def veiled(classes: Sequence[Class]) -> list[Class]:
     return [rewrite(definition) for definition in classes]
 
 
-def _has_algorithm(definition: Class) -> bool:
-    return any(token.text == "algorithm" for token in definition.tokens())
-
-
 def _marker(kind: _Kind, operands: list[list[Token]]) -> list[Token]:
     return write(f"size({{{kind.value}{''.join(', size({$}, 1)' for _ in operands)}}}, 1)", *operands)
 
 
-def _parts(definition: Class, off: str, functions: set[str]) -> Iterator[list[Token] | Class]:
+def _parts(definition: Class, off: str, names: _Names) -> Iterator[list[Token] | Class]:
     closing: list[Token] = []
     for clause in clauses(definition):
         if isinstance(clause, Class):
             yield clause
-        elif clause.opens_section:
+            continue
+        if clause.section != "declarations":
+            clause = replace(clause, tokens=_without_history(clause.tokens))
+        if clause.opens_section:
             yield closing
             closing = write("end for;", clause.tokens) if clause.section == "algorithm" else []
             loop = list(_LOOPS)[clause.keyword == "initial"]
             yield write(f"initial algorithm for {loop} in 1:0 loop", clause.tokens) if closing else clause.tokens
         elif clause.section == "declarations":
-            yield _declaration(clause.tokens, off, functions)
+            yield _declaration(clause.tokens, off, names)
         else:
             yield _equation(clause, off) if clause.section == "equation" else _statement(clause)
     yield closing
 
 
-def _declaration(tokens: list[Token], off: str, functions: set[str]) -> list[Token]:
+def _without_history(tokens: list[Token]) -> list[Token]:
+    """Disguise pre, edge and change, which rumoca checks even in a skipped branch."""
+    for index in reversed(range(len(tokens) - 1)):
+        if tokens[index].text in _HISTORY and tokens[index + 1].text == "(" and tokens[index - 1].text != ".":
+            argument, template = until_closed(tokens, index + 2), _HISTORY[tokens[index].text]
+            disguise = write(template, *[argument] * template.count("$"))
+            tokens = [*tokens[:index], *disguise, *tokens[index + len(argument) + 3 :]]
+    return tokens
+
+
+def _declaration(tokens: list[Token], off: str, names: _Names) -> list[Token]:
     """Veil the value of a variable, and that of a scalar Real parameter if a function computes it."""
     words = [token.text for token in itertools.takewhile(lambda token: token.text not in "(=", tokens)]
     if {"import", "extends", "constant", "String", "replaceable", ":"}.intersection(words):
@@ -96,24 +119,24 @@ def _declaration(tokens: list[Token], off: str, functions: set[str]) -> list[Tok
         signs = positions(component, "=")
         if signs and len(positions(component, "if")) == len(positions(component, "then")):
             declared, value = component[: signs[0]], without_description(component[signs[0] + 1 :])
-            if stand_in := _stand_in(declared, words, not functions.isdisjoint(token.text for token in value)):
+            if stand_in := _stand_in(declared, value, words, names):
                 rest = component[signs[0] + 1 + len(value) :]
-                component = write(f"$ = if {off} then ($) else $ $", declared, value, stand_in, rest)
+                component = write(f"$ = if {off} then ($) else $ $", declared, _without_history(value), stand_in, rest)
         result += [*component, tokens[-1]._replace(text=",")]
     return [*result[:-1], tokens[-1]]
 
 
-def _stand_in(declared: list[Token], words: list[str], computed: bool) -> list[Token]:
+def _stand_in(declared: list[Token], value: list[Token], words: list[str], names: _Names) -> list[Token]:
     """A harmless expression of the same type as a component, if there is one."""
     brackets = [index for text in "([" for index in positions(declared, text)]
     sizes = [token for index in positions(declared, "[") for token in until_closed(declared, index + 1)]
     if any(token.text == ":" for token in sizes):
         return []
     if "parameter" not in words:
-        names = [token for index, token in enumerate(declared) if index + 1 in (*brackets, len(declared))]
-        name = [token for token in names if token.text not in ")]"][-1:]
-        return write("pre($)", name) if {"Boolean", "Integer"}.intersection(words) else name
-    if computed and _REAL.intersection(words):
+        before = [token for index, token in enumerate(declared) if index + 1 in (*brackets, len(declared))]
+        name = [token for token in before if token.text not in ")]"][-1:]
+        return write("pre($)", name) if names.discrete_types.intersection(words) else name
+    if not names.algorithms.isdisjoint(token.text for token in value) and _REAL.intersection(words):
         return write("fill(1.0, $)", sizes) if sizes else [Token("1.0", declared[-1].line)]
     return []
 
@@ -122,16 +145,21 @@ def _arguments(clause: Clause) -> list[list[Token]]:
     return split(until_closed(clause.tokens, 2), ",")
 
 
+def _carrier(off: str, marker: list[Token]) -> list[Token]:
+    """In a when-clause, an assertion is the one thing that needs no variable of its own."""
+    return write(f'assert(if {off} then $ == 0 else true, "");', marker)
+
+
 def _equation(clause: Clause, off: str) -> list[Token]:
     tokens = clause.tokens
     if clause.keyword == "reinit":
-        return write(f'assert(if {off} then $ == 0 else true, "");', _marker(_Kind.REINIT, _arguments(clause)))
+        return _carrier(off, _marker(_Kind.REINIT, _arguments(clause)))
     if clause.keyword == "assert" and len(arguments := _arguments(clause)) > 1 and not positions(tokens[2:-2], "="):
         condition, message = arguments[:2]
         rest = tokens[3 + len(condition) + len(message) :]
         return write(f'assert(if {off} then ($) else true, if {off} then ($) else "" $', condition, message, rest)
-    if clause.keyword in ("when", "elsewhen") and tokens[1].text != "{":
-        return write(f"$ (if {off} then ($) else false) then", tokens[:1], tokens[1:-1])
+    if clause.keyword in ("when", "elsewhen"):
+        return write("$ time > 0 then $", tokens[:1], _carrier(off, _marker(_Kind.WHEN, [tokens[1:-1]])))
     sides = split(without_description(tokens[:-1]), "=")
     if tokens[-1].text != ";" or len(sides) != 2 or not all(sides):
         return tokens
@@ -140,7 +168,7 @@ def _equation(clause: Clause, off: str) -> list[Token]:
     operands = [*(target or write("0", left) for target in targets), right]
     marker = _marker(_Kind.RESULTS, operands) if len(targets) > 1 else _marker(_Kind.EQUATION, sides)
     if "when" in clause.blocks:
-        return write(f'assert(if {off} then $ == 0 else true, "");', _marker(_Kind.ASSIGNMENT, operands))
+        return _carrier(off, _marker(_Kind.ASSIGNMENT, operands))
     equation = write(f"{_MARK} = if {off} then $ else 0.0;", marker)
     # rumoca keeps a second copy of a loop's plain equations, in which it skips no branch.
     return write("if true then $ end if;", equation) if "for" in clause.blocks else equation
@@ -164,9 +192,11 @@ def unveil(node: Node) -> Any:
         return node
     if "If" in node and "branches" in inner:
         test, branch = inner["branches"][0]
+        if _integer(test.get("Binary", {}).get("rhs", {})) == _MARK:
+            return {"BuiltinCall": {"function": "Pre", "args": [branch], "span": inner["span"]}}
         if _OFF not in test.get("VarRef", {}).get("name", {}).get("name", ""):
             return node
-        return {kind: body | {_STOOD_IN: True} for kind, body in branch.items()}
+        return branch if "Veiled" in branch else {kind: body | {_STOOD_IN: True} for kind, body in branch.items()}
     if "BuiltinCall" in node and inner["function"] == "Size" and "Array" in inner["args"][0]:
         return _unveil_marker(inner["args"][0]["Array"]["elements"], inner["span"]) or node
     if "Binary" in node:
@@ -174,7 +204,7 @@ def unveil(node: Node) -> Any:
     if "Assert" in node and "Veiled" in inner["condition"]:
         return {kind: body | {"span": inner["span"]} for kind, body in inner["condition"]["Veiled"].items()}
     if "If" in node and "Veiled" in inner["cond_blocks"][0]["cond"]:
-        blocks = [block | {"cond": block["cond"]["Veiled"]} for block in inner["cond_blocks"]]
+        blocks = [block | {"cond": block["cond"]["Veiled"]["Condition"]["value"]} for block in inner["cond_blocks"]]
         return {"When": {"blocks": blocks, "span": inner["span"]}}
     return node
 
@@ -192,9 +222,10 @@ def _unveil_marker(elements: list[Node], span: int) -> Node | None:
     if not elements or (kind := _integer(elements[0])) not in tuple(_Kind):
         return None
     operands = [element["BuiltinCall"]["args"][0]["Array"]["elements"][0] for element in elements[1:]]
-    targets, value = [{"Empty": {}} if "Literal" in operand else operand for operand in operands[:-1]], operands[-1]
+    targets: list[Node] = [{"Empty": {}} if "Literal" in operand else operand for operand in operands[:-1]]
+    value = operands[-1]
     if kind == _Kind.WHEN:
-        return {"Veiled": value}
+        return {"Veiled": {"Condition": {"value": value}}}
     if kind == _Kind.REINIT:
         return {"Veiled": {"Reinit": {"state": targets[0], "value": value}}}
     if kind == _Kind.ASSIGNMENT and len(targets) == 1:
@@ -207,6 +238,9 @@ def _unveil_marker(elements: list[Node], span: int) -> Node | None:
 
 def _unveil_model(flat: Node) -> Node:
     flat["variables"] = {name: variable for name, variable in flat["variables"].items() if _OFF not in name}
+    for chain in flat["when_chains"]:
+        for branch in (chain["first"], *chain["else_when"]):
+            branch["condition"] = branch["equations"].pop(0)["Condition"]["value"]
     sections, flat["initial_algorithms"] = flat["initial_algorithms"], []
     for section in sections:
         loop = section["statements"][0]["For"]
