@@ -1,5 +1,7 @@
 """Open-loop optimal control: plan once, check the plan on the FMU, and play it."""
 
+import copy
+import dataclasses
 import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -69,7 +71,7 @@ class OpenLoop(ProblemController):
         max_iterations: int = 200,
         guess: Mapping[str, SignalLike] | None = None,
     ) -> None:
-        super().__init__(problem)
+        super().__init__(problem := _foreseen(problem))
         if final_time is None and time_weight is not None:
             raise InputError("needs a free final time. Set final_time = [shortest, longest].", "time_weight")
         lengths = fit_mesh(mesh, problem.horizon)
@@ -91,7 +93,9 @@ class OpenLoop(ProblemController):
         self._optimiser = Optimiser(problem, self.options, guess)
         self.reads = self._optimiser.reads
         self._solution: Solution | None = None
-        self._playing = False
+        self._continuous: list[str] = []
+        self._since: float | None = None  # when the solution that is being played was made
+        self._time = 0.0
 
     def solve(self, values: Mapping[str, float] | None = None, time: float = 0.0) -> Solution:
         """The optimal plan from the model's start, or from the states and disturbances in `values`.
@@ -128,23 +132,22 @@ class OpenLoop(ProblemController):
         return solution
 
     def reset(self) -> None:
-        self._solution, self._playing = None, False
+        self._solution = self._since = None
 
     def step(self, time: float, values: Mapping[str, float]) -> Decision:
         """The straight line that stands for the plan over this sample. After the plan's end the inputs are held."""
-        self._fresh = not (self._playing and self._solution)
-        solution = self.solve(values, time) if self._fresh or not self._solution else self._solution
-        self._playing = True
-        inputs, rates, end = [], [], time + self.sample_time
-        for name, signal in solution.inputs.items():
+        if self._since is None or self._solution is None:
+            self._solution, self._since = self.solve(values, time), time
+        inputs, rates, end, self._time = [], [], time + self.sample_time, time
+        for name, signal in self._solution.inputs.items():
             continuous = name in self._continuous
             inputs.append(signal(time) if continuous else _mean(signal, time, end))
             rates.append((signal(end) - signal(time)) / self.sample_time if continuous else 0.0)
-        iterations = solution.iterations if self._fresh else 0
+        iterations = self._solution.iterations if time == self._since else 0
         return Decision(inputs, Status.SOLVED, iterations, "", rates if self._continuous else None)
 
     def plan(self) -> Plan | None:
-        return self._solution.plan if self._solution and self._playing and self._fresh else None
+        return self._solution.plan if self._solution and self._time == self._since else None
 
     def summary(self) -> dict[str, dict[str, Any]]:
         keys = ("objective", "final_time", "discretisation_error") if self._solution else ()
@@ -153,7 +156,7 @@ class OpenLoop(ProblemController):
     def _take(self, problem: Problem) -> None:
         self._check(problem)
         self._optimiser.take(problem)
-        self._playing = False  # the next step plans again
+        self._since = None  # the next step plans again
 
     def _check(self, problem: Problem) -> None:
         if self.options.final_time is None:
@@ -165,6 +168,16 @@ class OpenLoop(ProblemController):
                     f"cannot be free while a signal of {name} changes with time. Write that signal in the model.",
                     "final_time",
                 )
+
+
+def _foreseen(problem: Problem) -> Problem:
+    """A plan is never made again, so it must see the future of every signal."""
+    seen = copy.copy(problem)
+    seen.inputs, seen.outputs = (
+        {name: dataclasses.replace(goal, preview=True) for name, goal in goals.items()}
+        for goals in (problem.inputs, problem.outputs)
+    )
+    return seen
 
 
 def _time_range(final_time: Sequence[Value]) -> tuple[float, float]:

@@ -18,6 +18,7 @@ _LEAST_SHIFT = 2e-16 * STIFFNESS  # the rounding error in the QP's matrix
 _KEEP_MATRICES = 0.1  # while each step is at most this fraction of the one before
 _SHORTEST_STEP, _LONGEST_STEP = 1e-4, 2.0
 _PATIENT_ITERATIONS = 12
+_NOISE = 30  # tolerances; smaller steps that have stopped shrinking follow only the rounding errors of the model
 _EXACT_EFFORT = 150_000  # above this an exact Hessian takes longer to build and evaluate than it saves
 
 
@@ -54,6 +55,7 @@ class SQP:
         self._shift = _LEAST_SHIFT
         self.undefined: Vector | None = None  # the last point of a solve at which the model had no value or slope
 
+    @np.errstate(all="ignore")  # a step that is not finite is noticed, and reported by its status
     def solve(self, w: Vector, λ: Vector, deadline: float) -> tuple[Status, int]:
         """Improve `w` and `λ` in place, until the clock reads `deadline`. Returns the status and the iterations."""
         lower, upper, tolerance = self._numbers.lower, self._numbers.upper, self._options.tolerance
@@ -74,7 +76,8 @@ class SQP:
             error = size * max(1.0, 100 * self._shift) * (min(1.0, 10 * size / last) if last else 1.0)
             before, change = change, multipliers - self._λ
             missed = np.abs(change).max() / STIFFNESS  # about how far the step is from the QP's constraints
-            if error < tolerance and missed < tolerance:
+            stalled = 0 < last <= size and error < _NOISE * tolerance
+            if (error < tolerance or stalled) and missed < tolerance:
                 np.clip(self._w + d, lower[: self._n], upper[: self._n], out=w)
                 λ[:] = multipliers
                 return Status.SOLVED, iteration

@@ -102,6 +102,12 @@ def test_the_loop_realises_the_planned_cost(model):
     assert summary["cost"] == pytest.approx(summary["solver"]["objective"], rel=1e-4)
 
 
+def test_a_plan_sees_the_future_of_its_signals(model):
+    outputs = {"x": Output(setpoint=[[0, 1], [2, 3]])}
+    problem = Problem(model("Integrator"), sample_time=1, horizon=20, inputs={"u": Input()}, outputs=outputs)
+    assert OpenLoop(problem).solve()["x"][1][-1] == pytest.approx(3, abs=1e-4)
+
+
 def test_a_plan_starts_from_the_values_that_it_is_given(model):
     solution = OpenLoop(regulator(model("Integrator")), free_inputs=True).solve({"x": 3}, time=5)
     assert solution.objective == pytest.approx(9 * math.tanh(1))
