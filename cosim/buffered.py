@@ -29,6 +29,11 @@ class Buffered:
         for i, array in enumerate(self.outputs):
             self._buffer.set_res(i, array.data)
 
+    def fill(self, *values: float | Vector) -> None:
+        """Write all the `inputs`."""
+        for array, value in zip(self.inputs, values, strict=True):
+            array[:] = value
+
     def __call__(self) -> bool:
         """Evaluate. Returns whether the function ran to its end."""
         try:

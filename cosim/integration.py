@@ -64,8 +64,7 @@ class Integrator:
         if not len(point.z):
             return point
         newton, z = self._newton, point.z
-        for array, value in zip(newton.inputs, (point.time, point.x, z, point.u, self._values(p)), strict=True):
-            array[:] = value
+        newton.fill(point.time, point.x, z, point.u, self._values(p))
         g, jacobian = newton.outputs[0], newton.outputs[1].reshape(len(z), len(z)).T
         newton()
         for _ in range(_NEWTON_STEPS):
@@ -102,8 +101,7 @@ class Integrator:
                 end *= scale
                 return Point(until, end[:nx], point.z, u), end[nx:]
         solver = self._sensitive if sensitive else self._plain
-        for array, value in zip(solver.inputs, (point.time, span, point.x, point.z, point.u, rates, p), strict=True):
-            array[:] = value
+        solver.fill(point.time, span, point.x, point.z, point.u, rates, p)
         if not (solver() and all(np.isfinite(array).all() for array in solver.outputs)):
             raise self._failure(point, f"could not integrate up to t = {until:g}")
         return Point(until, solver.outputs[0].copy(), solver.outputs[1].copy(), u), solver.outputs[-1].copy()

@@ -74,11 +74,11 @@ def _columns(data: Data, variables: Variables) -> tuple[Vector, dict[str, Vector
     if not hasattr(data, "keys"):
         raise InputError(f"expected a file, or arrays by name, not {type(data).__name__}.", "data")
     titles = [str(title) for title in data.keys()]  # noqa: SIM118
-    indexed = getattr(getattr(data, "index", None), "name", None) == "time"
-    if "time" not in titles and not indexed:
+    index: Any = getattr(data, "index", None)  # of a DataFrame
+    if "time" not in titles and getattr(index, "name", None) != "time":
         raise InputError(f'there is no column "time".{suggestion("time", titles)}', "data")
     try:
-        time = np.asarray(data["time"] if "time" in titles else data.index, dtype=float)  # type: ignore[attr-defined]
+        time = np.asarray(data["time"] if "time" in titles else index, dtype=np.float64)
         columns = {name: np.asarray(data[name], dtype=float).reshape(len(time)) for name in titles if name in variables}
     except (TypeError, ValueError):
         raise InputError("each column must be numbers, one for each time.", "data") from None

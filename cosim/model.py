@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Self
+from typing import Any, Self
 
 import casadi as ca
 
@@ -60,6 +60,7 @@ class Model(ABC):
     description: str
     variables: Variables
     experiment: Experiment
+    structural: frozenset[str] = frozenset()  # the parameters that decide which equations there are
 
     @property
     def states(self) -> tuple[str, ...]:
@@ -96,6 +97,12 @@ class Model(ABC):
     @abstractmethod
     def start_point(self, inputs: Mapping[str, float] | None = None, time: float = 0.0) -> Point:
         """Solve the initial equations. An input that is left out has its start value."""
+
+    def to_control(self) -> Any:
+        """The model linearised at its start, as a python-control state-space system with named signals."""
+        from cosim.linear import linearize
+
+        return linearize(self).to_control()
 
     def blame(self, point: Point) -> str:
         """A sentence that names the first equation with no finite value or slope at `point`; empty if none is known."""

@@ -88,8 +88,7 @@ class Augmented:
         return y, np.concatenate([C, self._on_outputs], axis=1)
 
     def _evaluate(self, function: Buffered, point: Point, p: Vector) -> Vector:
-        for array, value in zip(function.inputs, (point.time, point.x, point.z, point.u, p), strict=True):
-            array[:] = value
+        function.fill(point.time, point.x, point.z, point.u, p)
         if not (function() and np.isfinite(function.outputs[0]).all()):
             raise RunError(f"a measured variable has no finite value or slope. {self._model.blame(point)}".rstrip())
         return function.outputs[0]

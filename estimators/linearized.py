@@ -30,7 +30,7 @@ class Linearized:
         self._system, self._tuning, self._R = _augmented(system, tuning), tuning, variances
         system, size = self._system, len(tuning.names)
         effects = np.vstack([system.A - np.eye(size) * bool(system.sample_time), system.C]).any(axis=0)
-        self._corrected = np.flatnonzero(effects | [name not in exact for name in tuning.names])
+        self._corrected = np.flatnonzero(effects | np.array([name not in exact for name in tuning.names]))
         self._check_detectable()
         P, origin = np.diag(tuning.start_std**2), system.origin_of(system.states)
         K = gain(P, system.C, variances)

@@ -67,10 +67,16 @@ class MHE(EKF):
         if not 0 < relinearize < 1:
             raise InputError(f"expected a fraction between 0 and 1, not {relinearize}.", "relinearize")
         self._horizon, self._relinearize = horizon, relinearize
-        unknowns = {"start": start, "start_std": start_std, "process_noise": process_noise}
         super().__init__(
-            model, measurements=measurements, disturbances=disturbances, gate=gate, tolerance=tolerance, **unknowns
-        )  # type: ignore[arg-type]
+            model,
+            measurements=measurements,
+            start=start,
+            start_std=start_std,
+            process_noise=process_noise,
+            disturbances=disturbances,
+            gate=gate,
+            tolerance=tolerance,
+        )
 
     def reset(self) -> None:
         super().reset()

@@ -37,7 +37,8 @@ def unobservable_groups(A: Matrix, C: Matrix, fastest: float) -> list[list[int]]
 
     This is Hautus's test. Unlike the rank of [C; C A; ...] it needs no powers of A, which stiff models make useless.
     """
-    poles, groups = np.linalg.eigvals(A), {}
+    poles = np.linalg.eigvals(A)
+    groups: dict[frozenset[int], list[int]] = {}
     # Rounding moves a repeated pole far enough to hide it, so the one at 0 that disturbances have is tried exactly.
     for pole in (0.0, *poles[(poles.real > -fastest) & (poles.imag >= 0) & (np.abs(poles) > 1e-7 * fastest)]):
         sizes = np.concatenate([np.linalg.norm(A, axis=1) + abs(pole), np.linalg.norm(C, axis=1)])

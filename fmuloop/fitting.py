@@ -93,7 +93,8 @@ def fit(
     interpolated or with `hold` held, and are compared with the other variables. The model's values are the first
     guess, and its `min` and `max` the default `bounds`. The `noise` of a variable is estimated unless it is given.
     """
-    logs = [read_log(each, model.variables, hold=hold) for each in (data if isinstance(data, list | tuple) else [data])]
+    several = [data] if isinstance(data, str) or not isinstance(data, Sequence) else data
+    logs = [read_log(each, model.variables, hold=hold) for each in several]
     if not logs:
         raise InputError("needs at least one log.", "data")
     unknowns = choose_unknowns(model, logs, [estimate] if isinstance(estimate, str) else estimate, bounds or {})

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from cosim.fmu.model import FmuModel
 from cosim.master.model import CoupledModel
+from cosim.master.wiring import Connection
 from cosim.model import Model
 from cosim.modelica import ModelicaModel
 from cosim.variables import Kind, Role, Variable
@@ -46,7 +47,8 @@ def _structure(model: Model) -> list[str]:
         return str(model.structure()).splitlines()
     if isinstance(model, CoupledModel):
         units = [f"Unit {key}: {unit.name}" for key, unit in model.units.items()]
-        return [*units, *(f"Connection: {link[0]} -> {link[1]}" for link in model.connections)]
+        pairs = ((link.output, link.input) if isinstance(link, Connection) else link for link in model.connections)
+        return [*units, *(f"Connection: {' -> '.join(pair)}" for pair in pairs)]
     assert isinstance(model, FmuModel)
     lines = [f"FMI {model.fmu.version}" + (f", made by {model.fmu.tool}" if model.fmu.tool else "")]
     for name, interface in model.fmu.interfaces.items():

@@ -2,7 +2,6 @@
 
 import sys
 import warnings
-from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -132,7 +131,7 @@ def configured(file: Path, model: str | None, values: list[str] | None) -> "Mode
         return loaded.with_values(**_sorted_values(values, loaded.variables)) if values else loaded
 
 
-def _sorted_values(texts: list[str], variables: Variables) -> Mapping[str, dict[str, Any]]:
+def _sorted_values(texts: list[str], variables: Variables) -> dict[str, dict[str, Any]]:
     """`--set` values as parameters and start values."""
     tables: dict[str, dict[str, Any]] = {"parameters": {}, "start": {}}
     for name, value in array_elements(parse_assignments(texts)).items():

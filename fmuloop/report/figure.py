@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import BinaryIO
 
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
@@ -28,16 +29,16 @@ def draw(panels: Sequence[Panel], title: str, *, show: bool = False) -> Figure:
         figure = Figure(figsize=(width, height))
     # Fixed margins, because automatic layout draws everything twice.
     figure.subplots_adjust(0.7 / width, 0.5 / height, 1 - 0.2 / width, 1 - 0.8 / height, wspace=0.17, hspace=0.45)
-    handles = {}
+    handles: dict[str, Artist] = {}
     for index, panel in enumerate(panels):
         axes = figure.add_subplot(rows, columns, index + 1)
         _draw_panel(axes, panel)
         if index >= len(panels) - columns or panels[index + columns].axis != panel.axis:
             axes.set_xlabel(panel.axis, fontsize=9, parse_math=False)
-        handles |= dict(zip(*reversed(axes.get_legend_handles_labels()), strict=True))
+        handles |= {label: handle for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)}
     figure.text(0.7 / width, 1 - 0.3 / height, title, fontsize=12, weight="bold", parse_math=False)
     if len(handles) > 1:
-        legend = figure.legend(handles.values(), handles, loc="upper right", ncols=6, frameon=False, fontsize=8)
+        legend = figure.legend(handles=list(handles.values()), loc="upper right", ncols=6, frameon=False, fontsize=8)
         for text in legend.get_texts():
             text.set_parse_math(False)
     return figure

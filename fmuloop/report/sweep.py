@@ -58,7 +58,7 @@ def _broken(finding: Finding, name: str) -> bool:
 
 
 def _settings(groups: Mapping[str, Runs]) -> Table:
-    rows = []
+    rows: list[tuple[Any, ...]] = []
     for label, runs in groups.items():
         costs = [finding.cost for _, finding in runs if finding.cost is not None]
         broke = sum(any(_broken(finding, name) for name in finding.limited) for _, finding in runs)

@@ -100,19 +100,8 @@ class Section:
 
     def _explain(self, data: Any, errors: list[ErrorDetails]) -> InputError:
         """Of the errors, one for each alternative of a union, report that which got furthest into the data."""
-
-        def place(error: ErrorDetails) -> tuple[list[str | int], Any]:
-            path, value = [], data
-            for step in error["loc"]:
-                if (isinstance(value, dict) and step in value) or (
-                    isinstance(value, list) and step in range(len(value))
-                ):
-                    path.append(step)
-                    value = value[step]
-            return path, value
-
-        error = max(errors, key=lambda error: (_is_unknown(error), len(place(error)[0]), error["type"] == "missing"))
-        path, value = place(error)
+        error = max(errors, key=lambda e: (_is_unknown(e), len(_place(data, e)[0]), e["type"] == "missing"))
+        path, value = _place(data, error)
         key = "".join(f"[{step + 1}]" if isinstance(step, int) else f".{step}" for step in path).removeprefix(".")
         parent = functools.reduce(self._inside, path[:-1], self._choices(self.schema))
         if _is_unknown(error):
@@ -123,6 +112,16 @@ class Section:
         if error["type"] == "value_error":
             return InputError(str(error["ctx"]["error"]), key)
         return InputError(_mismatch(value, self._inside(parent, path[-1]) if path else parent), key)
+
+
+def _place(value: Any, error: ErrorDetails) -> tuple[list[str | int], Any]:
+    """The path of `error` in the data, without the steps that name a union's alternative, and the value there."""
+    path = []
+    for step in error["loc"]:
+        if step in (value if isinstance(value, dict) else range(len(value)) if isinstance(value, list) else ()):
+            path.append(step)
+            value = value[step]
+    return path, value
 
 
 def _is_unknown(error: ErrorDetails) -> bool:

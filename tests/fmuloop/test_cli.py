@@ -179,3 +179,8 @@ def test_a_starter_scenario_runs_as_it_stands_and_with_its_comments_taken_out(so
     if tracked:
         setpoint = result[f"setpoint({tracked})"]
         assert abs(result[tracked][-1] - setpoint[-1]) < 0.2 * np.ptp(setpoint)
+
+
+def test_a_model_converts_to_python_control_with_its_names():
+    system = fl.load("Lag.mo").to_control()
+    assert (system.input_labels, system.output_labels, system.poles().tolist()) == (["u", "d"], ["x"], [-0.5])

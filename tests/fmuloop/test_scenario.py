@@ -234,3 +234,28 @@ def test_a_kalman_observer_has_the_controllers_dead_time(tmp_path):
 
     assert estimates() == estimates(estimator={"type": "kalman", "dead_time": {"u": 1}})
     assert estimates() != estimates(estimator={"type": "kalman", "dead_time": {"u": 0}})
+
+
+def test_a_controller_runs_on_a_plant_of_two_units_with_no_model_named(tmp_path):
+    path = write_lag(
+        tmp_path,
+        scenario="""
+        [plant]
+        connections = [["first.x", "second.u"]]
+        parameters = { second.gain = 2 }
+        [plant.units.first]
+        file = "Lag.mo"
+        [plant.units.second]
+        file = "Lag.mo"
+        inputs = { d = 0.4 }
+        [run]
+        stop_time = 15
+        sample_time = 0.5
+        [controller]
+        horizon = 15
+        inputs.first.u = { move_weight = 0.1 }
+        outputs.second.x = { setpoint = 1 }
+        """,
+    )
+    result = fl.load_scenario(path).run()
+    assert [result[name][-1] for name in ("second.x", "first.u")] == pytest.approx([1, (1 - 0.4) / 2], abs=1e-3)
