@@ -25,8 +25,8 @@ if TYPE_CHECKING:
 class FmuModel(Model):
     """A black box. No binary is loaded until `dynamics` or `start_point` is called."""
 
-    def __init__(self, path: Path) -> None:
-        self.fmu = describe(unpack(path), path)
+    def __init__(self, path: Path, shown_as: str = "") -> None:
+        self.fmu = describe(unpack(path), shown_as or path)
         self.name, self.description = self.fmu.name, self.fmu.description
         self.variables, self.experiment = self.fmu.variables, self.fmu.experiment
         self.values: Mapping[str, float | str] = {}  # those that the user gave

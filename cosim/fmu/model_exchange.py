@@ -15,8 +15,9 @@ from cosim.signals import SAME_TIME
 from cosim.variables import Variables
 
 DEFAULT_TOLERANCE = 1e-8
-# A run is stuck if this many steps or events together cover less than a millionth of the way to the next stop.
-_STALL_COUNT, _STALL_PROGRESS = 5000, 1e-6
+# A run is stuck if, at the pace of the last steps, reaching the next stop would take more steps or events than this.
+_MAX_STEPS, _MAX_EVENTS = 1e9, 1e6
+_PACE_STEPS = 5000
 
 
 class ModelExchangePlant(FmuPlant):
@@ -74,10 +75,12 @@ class ModelExchangePlant(FmuPlant):
             if self._ended:
                 return
             self._step(end)
-            if (count := count + 1) % _STALL_COUNT == 0:
-                if self._time - checked_at < _STALL_PROGRESS * (end - checked_at):
-                    cause = "events follow each other without end" if events > 50 else "its steps have become too short"
-                    raise RunError(f"{self.name} makes no progress: {cause}.")
+            if (count := count + 1) % _PACE_STEPS == 0:
+                done, left = self._time - checked_at, end - self._time
+                if events * left > _MAX_EVENTS * done:
+                    raise RunError(f"{self.name} makes no progress: its events follow each other without end.")
+                if _PACE_STEPS * left > _MAX_STEPS * done:
+                    raise RunError(f"{self.name} makes no progress: its steps have become too short.")
                 events, checked_at = 0, self._time
 
     def _step(self, end: float) -> None:

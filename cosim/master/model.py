@@ -1,7 +1,7 @@
 """Several models, connected, as one model."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import casadi as ca
 import numpy as np
@@ -59,51 +59,37 @@ class CoupledModel(Model):
         """A connection is substituted away, unless it lies on an algebraic loop; then its input is one of z."""
         for name in (*outputs, *parameters):
             self.variables.find(name, *([Role.PARAMETER] if name in parameters else []))
-        wiring = self._wiring
-        wanted = dict.fromkeys([*outputs, *(connection.output for connection in wiring.connections)])
-        asked = {key: list(wiring.split(wanted, key)) for key in self.units}
-        free = {key: list(wiring.split(dict.fromkeys(parameters), key)) for key in self.units}
+        connections = self._wiring.connections
+        asked, free = self._by_unit([*outputs, *(x.output for x in connections)]), self._by_unit(parameters)
         parts = {key: model.dynamics(asked[key], free[key], smoothing) for key, model in self.units.items()}
         kind = ca.SX if all(part.symbolic for part in parts.values()) else ca.MX
         inner = [f"{key}.{name}" for key, part in parts.items() for name in part.algebraics]
-        fed = [connection.input for connection in wiring.connections]
-        t = kind.sym("t")
-        symbols = {name: kind.sym(name) for name in (*self.states, *self.inputs, *parameters, *fed)}
-        unknowns = {name: kind.sym(name) for name in inner}
+        fed = [connection.input for connection in connections]
+        t, symbols = kind.sym("t"), {x: kind.sym(x) for x in (*self.states, *inner, *self.inputs, *parameters, *fed)}
 
-        def column(items: Iterable[Any]) -> Any:
-            return ca.vertcat(kind(0, 1), *items)
+        def columns(groups: Iterable[Iterable[str]], prefix: str = "") -> list[Any]:
+            return [ca.vertcat(kind(0, 1), *(symbols[prefix + name] for name in names)) for names in groups]
 
-        f, g = [], []
+        f, g = [kind(0, 1)], [kind(0, 1)]
         y: dict[str, Any] = {}
         for key, model in self.units.items():
-            x, u, p = (
-                column(symbols[f"{key}.{x}"] for x in names) for names in (model.states, model.inputs, free[key])
-            )
-            arguments = (t, x, column(unknowns[f"{key}.{name}"] for name in parts[key].algebraics), u, p)
-            rates, residuals = parts[key].equations(*arguments)
+            arguments = columns((model.states, parts[key].algebraics, model.inputs, free[key]), f"{key}.")
+            rates, residuals = parts[key].equations(t, *arguments)
             f.append(rates)
             g.append(residuals)
-            values = parts[key].outputs(*arguments)
+            values = parts[key].outputs(t, *arguments)
             y |= {f"{key}.{name}": values[index] for index, name in enumerate(asked[key])}
-        passed = [_passed(connection, y[connection.output]) for connection in wiring.connections]
-        needs = [{i for i, name in enumerate(fed) if ca.depends_on(value, symbols[name])} for value in passed]
-        groups = blocks(needs)
-        looped = sorted(i for group, is_cycle in groups if is_cycle for i in group)
-        results = [
-            column(f),
-            column([*g, *(symbols[fed[i]] - passed[i] for i in looped)]),
-            column(y[x] for x in outputs),
+        links = [
+            _Link(x.input, symbols[x.input], self.variables[x.input].start, _passed(x, y[x.output]))
+            for x in connections
         ]
-        for group, is_cycle in reversed(groups):
-            if not is_cycle:
-                results = ca.substitute(results, [symbols[fed[i]] for i in group], [passed[i] for i in group])
-        x, u, p = (column(symbols[name] for name in names) for names in (self.states, self.inputs, parameters))
-        inputs = [t, x, column([*unknowns.values(), *(symbols[fed[i]] for i in looped)]), u, p]
+        results = [ca.vertcat(*f), ca.vertcat(*g), ca.vertcat(kind(0, 1), *(y[name] for name in outputs))]
+        results, looped = _connected(results, links)
+        inputs = [t, *columns((self.states, [*inner, *looped], self.inputs, parameters))]
         return Dynamics(
             ca.Function("equations", inputs, [ca.densify(results[0]), ca.densify(results[1])]),
             ca.Function("outputs", inputs, [ca.densify(results[2])]),
-            algebraics=(*inner, *(fed[i] for i in looped)),
+            algebraics=(*inner, *looped),
             p=np.array([self.variables[name].start for name in parameters], dtype=float),
         )
 
@@ -111,8 +97,7 @@ class CoupledModel(Model):
         wiring, points = self._wiring, {}
         outside = {self.variables.find(name, Role.INPUT).name: value for name, value in (inputs or {}).items()}
         fed = [self.variables[connection.input] for connection in wiring.connections]
-        sources = dict.fromkeys(connection.output for connection in wiring.connections)
-        asked = {key: list(wiring.split(sources, key)) for key in self.units}
+        asked = self._by_unit(connection.output for connection in wiring.connections)
         readers = {key: model.dynamics(asked[key]).outputs for key, model in self.units.items()}
         known = dict(outside)
 
@@ -133,8 +118,38 @@ class CoupledModel(Model):
         u = np.array([outside.get(name, self.variables[name].start) for name in self.inputs], dtype=float)
         return Point(time, states, np.append(unknowns, looped), u)
 
+    def _by_unit(self, names: Iterable[str]) -> dict[str, list[str]]:
+        unique = dict.fromkeys(names)
+        return {key: list(self._wiring.split(unique, key)) for key in self.units}
+
     def _is_difference(self, unit: str, name: str) -> bool:
         return isinstance(model := self.units[unit], FmuModel) and model.is_difference(name)
+
+
+class _Link(NamedTuple):
+    """A connected input: its symbol, its start value, and the expression that feeds it."""
+
+    name: str
+    symbol: Any
+    start: float
+    value: Any
+
+
+def _connected(results: list[Any], links: Sequence[_Link]) -> tuple[list[Any], list[str]]:
+    """[f, g, h] without the symbols of `links`, but for those on a loop, which are named and get a row of g each."""
+    needs = [{i for i, other in enumerate(links) if ca.depends_on(link.value, other.symbol)} for link in links]
+    values = []
+    for link, needed in zip(links, needs, strict=True):
+        # A call of a function keeps even the arguments that its result does not depend on.
+        idle = [other for i, other in enumerate(links) if i not in needed]
+        values += ca.substitute([link.value], [x.symbol for x in idle], [type(x.symbol)(x.start) for x in idle])
+    groups = blocks(needs)
+    looped = sorted(i for group, is_cycle in groups if is_cycle for i in group)
+    results = [results[0], ca.vertcat(results[1], *(links[i].symbol - values[i] for i in looped)), results[2]]
+    for group, is_cycle in reversed(groups):
+        if not is_cycle:
+            results = ca.substitute(results, [links[i].symbol for i in group], [values[i] for i in group])
+    return results, [links[i].name for i in looped]
 
 
 def _passed(connection: Connection, output: Any) -> Any:

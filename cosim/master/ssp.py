@@ -1,7 +1,6 @@
 """Read a system of FMUs from an SSP archive (.ssp) or a System Structure Description (.ssd)."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 from urllib.parse import unquote, urlsplit
@@ -125,8 +124,7 @@ class _Reader:
             if link.output in seen:
                 raise InputError(f"the connections to {name} run in a circle with no source.")
             seen.add(link.output)
-            route = replace(
-                route,
+            route = route._replace(
                 output=link.output,
                 factor=route.factor * link.factor,
                 offset=route.factor * link.offset + route.offset,
@@ -142,15 +140,14 @@ class _Reader:
                 inner, root = _open(source)
                 self.add_system(_child(root, "System"), f"{name}.", inner, depth + 1)
             else:
-                self.units[name] = FmuModel(source.file)
+                self.units[name] = FmuModel(source.file, shown_as=unquote(uri))
         except InputError as error:
             raise InputError(f"{name} ({uri}): {error.cause}") from None
         if interface := _INTERFACES.get(component.get("implementation", "")):
             self.interfaces[name] = interface
-        base = (
-            _Place(unpack(source.file) / "modelDescription.xml", unpack(source.file)) if name in self.units else source
-        )
-        self._bind(component, f"{name}.", place, base)
+        if name in self.units:  # A binding may lie inside the FMU.
+            source = _Place(self.units[name].fmu.folder / "modelDescription.xml", self.units[name].fmu.folder)
+        self._bind(component, f"{name}.", place, source)
 
     def _add_connection(self, connection: Element, elements: Mapping[str, Element], prefix: str) -> None:
         ends = []
@@ -170,7 +167,7 @@ class _Reader:
         link = _transformation(connection, output, fed)
         if link.convert_units and output_unit and input_unit and output_unit != input_unit:
             factor, offset = conversion(output_unit, input_unit)
-            link = replace(link, factor=link.factor * factor, offset=link.passed(offset), convert_units=False)
+            link = link._replace(factor=link.factor * factor, offset=link.passed(offset), convert_units=False)
         if self._feeds.setdefault(fed, link) != link:
             raise InputError(f"{fed} is fed by both {self._feeds[fed].output} and {output}.")
 
@@ -214,9 +211,9 @@ def _transformation(element: Element, output: str, fed: str) -> Connection:
     if element.find("{*}EnumerationMappingTransformation") is not None:
         raise InputError(f"{link}: fmuloop does not map enumerations by name. Use an IntegerMappingTransformation.")
     if (linear := element.find("{*}LinearTransformation")) is not None:
-        return replace(link, factor=_number(linear, "factor", 1.0), offset=_number(linear, "offset", 0.0))
+        return link._replace(factor=_number(linear, "factor", 1.0), offset=_number(linear, "offset", 0.0))
     entries = element.iterfind("*/{*}MapEntry")
-    return replace(link, mapping={_number(entry, "source"): _number(entry, "target") for entry in entries})
+    return link._replace(mapping={_number(entry, "source"): _number(entry, "target") for entry in entries})
 
 
 def _tag(element: Element) -> str:

@@ -2,8 +2,9 @@
 
 import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
-from typing import TypeVar
+from dataclasses import replace
+from types import MappingProxyType
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
@@ -14,15 +15,14 @@ from cosim.variables import Kind, Role, Variable, Variables
 _Value = TypeVar("_Value")
 
 
-@dataclass(frozen=True)
-class Connection:
+class Connection(NamedTuple):
     """input = factor · output + offset, after their units are converted; or `mapping` of a discrete output."""
 
     output: str
     input: str
     factor: float = 1.0
     offset: float = 0.0
-    mapping: Mapping[float, float] = field(default_factory=dict)
+    mapping: Mapping[float, float] = MappingProxyType({})
     convert_units: bool = True
 
     def passed(self, output: float) -> float:
@@ -78,7 +78,7 @@ class Wiring:
         if source.kind is Kind.STRING or (source.kind is Kind.REAL and target.kind is not Kind.REAL):
             raise InputError(f"{given}: a {source.kind} variable cannot feed an input of type {target.kind}.")
         factor, offset = self._conversion(given, source, target) if given.convert_units else (1.0, 0.0)
-        return replace(given, factor=given.factor * factor, offset=given.factor * offset + given.offset)
+        return given._replace(factor=given.factor * factor, offset=given.factor * offset + given.offset)
 
     def _conversion(self, connection: Connection, source: Variable, target: Variable) -> tuple[float, float]:
         if not source.unit or not target.unit or source.unit == target.unit:

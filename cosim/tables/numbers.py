@@ -1,5 +1,6 @@
 """Read numbers as people write them, and refuse those that can be read in two ways."""
 
+import contextlib
 import functools
 import math
 import re
@@ -21,7 +22,7 @@ _SPELLING = str.maketrans("−–\u00a0\u202f\u2009'’", "--     ") | {
 }  # full-width digits
 _NUMBER = re.compile(r"([-+]?) ?([.,]?\d(?:[\d.,]| (?=\d{3}))*)(?:[eEdD]([-+]?\d+))?")
 _AMBIGUOUS = re.compile(r"[1-9]\d{0,2}([.,])\d{3}")
-_AMBIGUOUS_POINT = re.compile(r"^[-+]?[1-9]\d{0,2}\.\d{3}$", re.MULTILINE)
+_AMBIGUOUS_LINE = re.compile(rf"^[-+]?{_AMBIGUOUS.pattern}$", re.MULTILINE)
 _GROUPED = re.compile(r"[1-9]\d{0,2}(?:([., ])\d{2,3}(?=\1))*([., ])\d{3}(?:(?!\2)([.,])\d*)?")
 _PLAIN = re.compile(r"\d*([.,]?)\d*")
 _OTHER = {".": ",", ",": "."}
@@ -57,15 +58,15 @@ class Notation:
 
     def column(self, cells: Sequence[str], place: Callable[[int], str], other: Callable[[str], float]) -> Vector:
         """The values of `cells`, NaN where one is missing. `other` reads what is no number; `place` names a cell."""
-        text = "\n".join(cells)
-        if "_" not in text and self._decimal != ",":
-            try:
-                values = np.array([float(cell or "nan") for cell in cells])
-                if not (doubt := _AMBIGUOUS_POINT.search(text)) or self._is_decimal(".", _marks(cells), doubt[0]):
-                    return values
-            except ValueError:
-                pass  # The slower reading takes more spellings, and names the cell that it cannot take.
         marks = functools.cache(lambda: _marks(cells))
+        text = "\n".join(cells)
+        mark = "," if "," in text else "."
+        # Most columns are plain. The slower reading takes more spellings, and names the cell that it cannot take.
+        if "_" not in text and _OTHER[mark] not in text:
+            with contextlib.suppress(ValueError):
+                values = np.array([float(cell.replace(",", ".") or "nan") for cell in cells])
+                if not (doubt := _AMBIGUOUS_LINE.search(text)) or self._is_decimal(mark, marks(), doubt[0]):
+                    return values
         values = np.empty(len(cells))
         for index, cell in enumerate(cells):
             try:

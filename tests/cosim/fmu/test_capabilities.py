@@ -53,6 +53,12 @@ def test_model_exchange_finds_state_events_wherever_the_samples_lie(interval):
     assert_allclose(x, 1 - np.exp(-(t % np.log(2))), atol=1e-6)
 
 
+def test_endless_events_are_an_error_and_not_a_hang():
+    plant = open_plant(lag(), parameters={"ceiling": 1e-10}, start={"u": 1}, interface="model-exchange")
+    with pytest.raises(RunError, match="events follow each other without end"):
+        simulate(plant, 1, 1, [])
+
+
 def test_model_exchange_names_a_derivative_that_is_not_finite():
     plant = open_plant(lag(), parameters={"a": 1e308}, start={"x": 10}, interface="model-exchange")
     with pytest.raises(RunError, match=r"der\(x\) is inf"):

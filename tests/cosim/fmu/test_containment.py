@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+import fmuloop as fl
 from cosim.errors import RunError
 from cosim.plants import couple, open_plant
 from tests.cosim.fmu.handmade import CRASH, ERROR, HANG, ONCE, VARIABLE_STEP, lag, simulate, step_at
@@ -26,6 +27,14 @@ def test_an_isolated_crash_or_hang_is_an_error_after_the_results_so_far(fault, m
         with pytest.raises(RunError, match=f"t = 1 s: {message}"):
             plant.advance(2)
     plant.close()
+
+
+def test_a_run_whose_fmu_crashes_keeps_its_rows():
+    plant = open_plant(lag(), parameters={"fault": CRASH, "fault_time": 1.2}, start={"x": 1}, isolate=True)
+    with pytest.warns(fl.FmuloopWarning, match="crashed"):
+        result = fl.run(plant, stop_time=2, sample_time=0.5)
+    assert result.summary["status"] == "failed"
+    assert result["x"] == pytest.approx(np.exp([0, -0.5, -1]))
 
 
 def test_an_isolated_unit_gives_the_same_results_and_errors():

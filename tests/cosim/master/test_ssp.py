@@ -5,7 +5,8 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from cosim.errors import InputError
+from cosim.errors import FmuloopWarning, InputError
+from cosim.linear import linearize
 from cosim.master.model import CoupledModel
 from cosim.modelica import loads
 from cosim.plants import load, open_plant
@@ -82,7 +83,10 @@ def test_a_loose_ssd_takes_other_parameters_and_is_a_model_too(tmp_path):
     model = load(tmp_path / "SystemStructure.ssd").with_values(parameters={"sub.spring.d": 5})
     assert model.variables["sub.spring.d"].start == 5
     assert model.variables["mass.s"].start == 3
-    assert "mass.u" not in model.inputs
+    with pytest.warns(FmuloopWarning, match="has events"):
+        linear = linearize(model)
+    assert linear.states[:2] == ("mass.x", "mass.s")
+    assert_allclose(linear.A[:2, :2], [[0, -10], [1, 0]], atol=1e-7)
 
 
 @pytest.mark.parametrize(

@@ -1,9 +1,10 @@
+import contextlib
 import datetime
 
 import numpy as np
 import openpyxl
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
@@ -186,3 +187,17 @@ def test_real_inputs_are_joined_and_others_held(saved):
 def test_faulty_inputs_are_refused(saved, text, message):
     with pytest.raises(InputError, match=message):
         read_inputs(saved(text), PLANT)
+
+
+PIECES = ["time", "t", "p", "[s]", "(", "1", "0.5", "1,234", "e9", "-", "12:30", "1/2/2024", "#", '"', " ", *",;\t\n\n"]
+
+
+@settings(max_examples=200)
+@given(st.sampled_from(["", "time,p\n", "time;p\n"]), st.lists(st.sampled_from(PIECES), max_size=25))
+def test_any_text_gives_a_table_or_an_input_error(tmp_path_factory, header, pieces):
+    path = tmp_path_factory.getbasetemp() / "any.csv"
+    path.write_text(header + "".join(pieces))
+    with contextlib.suppress(InputError):
+        times, values = read_table(path).series("p")
+        assert np.all(np.diff(times) >= 0)
+        assert len(times) == len(values) > 0
