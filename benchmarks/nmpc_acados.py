@@ -1,20 +1,21 @@
 """Run one task of nmpc_speed.py with acados, in its own environment: `nmpc_acados.py TASK.json REPEATS`.
 
-Its manual leaves condensing, the QP's warm start and shifting to trial, so each combination is run, and the fastest
-of those with the fewest failures is reported. The shift is not timed.
+Its manual leaves some options to trial. Each of `Tuning` is changed in turn, and the change is kept if it makes the
+first samples faster without more failures.
 """
 
 import contextlib
 import ctypes
+import dataclasses
+import functools
 import hashlib
-import itertools
 import json
 import os
 import statistics
 import sys
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import acados
 import casadi as ca
@@ -32,13 +33,13 @@ from acados.acados_template import AcadosOcp, AcadosOcpSolver  # noqa: E402
 FAR = 1e3  # stands for an infinite bound on a scaled variable
 
 
-def formulate(task: Task) -> AcadosOcp:
+def formulate(task: Task, reuse: bool) -> AcadosOcp:
     """In scaled variables. The cost is a sum over the samples, which the terminal term makes the trapezoidal rule."""
     ocp, nx = AcadosOcp(), len(task.states)
     x_scale, u_scale = (np.array([wish.scale for wish in wishes]) for wishes in (task.states, task.inputs))
     model = ocp.model
     model.name, model.x, model.xdot, model.u = (
-        "plant",
+        f"plant_{reuse}",
         ca.SX.sym("x", nx),
         ca.SX.sym("r", nx),
         ca.SX.sym("u", len(u_scale)),
@@ -53,7 +54,7 @@ def formulate(task: Task) -> AcadosOcp:
     options.nlp_solver_type, options.hessian_approx = "SQP", "GAUSS_NEWTON"
     options.qp_solver, options.hpipm_mode, options.qp_solver_ric_alg = "PARTIAL_CONDENSING_HPIPM", "SPEED", 1
     options.integrator_type, options.collocation_type = "IRK", "GAUSS_RADAU_IIA"
-    options.sim_method_num_stages, options.sim_method_jac_reuse = task.points, 1
+    options.sim_method_num_stages, options.sim_method_jac_reuse = task.points, int(reuse)
     options.ext_fun_compile_flags = "-O3 -march=native"
     return ocp
 
@@ -92,13 +93,13 @@ def _limit(ocp: AcadosOcp, task: Task, watched: ca.SX) -> None:
 
 
 class Acados:
-    def __init__(self, task: Task, folder: Path) -> None:
+    def __init__(self, task: Task, folder: Path, reuse: bool) -> None:
         self._task, self.shifts = task, False
         self._x_scale, self._u_scale = (np.array([x.scale for x in wishes]) for wishes in (task.states, task.inputs))
         folder.mkdir(parents=True, exist_ok=True)
         with contextlib.chdir(folder):
             built = Path("built")
-            self.solver = AcadosOcpSolver(formulate(task), build=not built.exists(), generate=not built.exists())
+            self.solver = AcadosOcpSolver(formulate(task, reuse), build=not built.exists(), generate=not built.exists())
             built.touch()
 
     def reset(self) -> None:
@@ -125,21 +126,37 @@ class Acados:
         return decision[1] * self._u_scale, decision[0] == 0, int(np.ravel(self.solver.get_stats("sqp_iter"))[0])
 
 
+class Tuning(NamedTuple):
+    reuse: bool = False  # the integrator keeps its Jacobian over its Newton steps
+    shifts: bool = False  # the last solution is shifted, which is not timed
+    condensing: int = 1  # stages that become one
+    warm: int = 0  # the QP solver starts from its last solution
+
+
 def main(path: Path, repeats: int) -> dict[str, Any]:
     task = Task.load(path)
-    key = hashlib.sha256(path.read_bytes() + Path(__file__).read_bytes()).hexdigest()[:16]
-    peer = Acados(task, Path(sys.prefix) / "solvers" / key)
+    folder = Path(sys.prefix) / "solvers" / hashlib.sha256(path.read_bytes() + Path(__file__).read_bytes()).hexdigest()
+    peers = {reuse: Acados(task, folder / str(reuse), reuse) for reuse in (False, True)}
 
-    def run(condensed: int, warm: int, shifts: bool, repeats: int) -> dict[str, Any]:
-        peer.solver.update_qp_solver_cond_N(condensed)
-        peer.solver.options_set("qp_warm_start", warm)
-        peer.shifts = shifts
+    def run(tuning: Tuning, task: Task, repeats: int) -> dict[str, Any]:
+        peer = peers[tuning.reuse]
+        peer.solver.update_qp_solver_cond_N(task.horizon // tuning.condensing)
+        peer.solver.options_set("qp_warm_start", tuning.warm)
+        peer.shifts = tuning.shifts
         return closed_loop(task, peer, repeats)
 
-    choices = itertools.product((task.horizon, task.horizon // 4), (0, 1), (False, True))
-    trials = {choice: run(*choice, 1) for choice in choices}
-    best = min(trials, key=lambda choice: (trials[choice]["failures"], statistics.median(trials[choice]["seconds"])))
-    return run(*best, repeats)
+    @functools.cache
+    def score(tuning: Tuning) -> tuple[int, float]:
+        trial = run(tuning, dataclasses.replace(task, noise=task.noise[: len(task.noise) // 3]), 2)
+        return trial["failures"], statistics.median(trial["seconds"])
+
+    record = folder / "tuning.json"
+    if not record.exists():
+        best = Tuning()
+        for change in ({"shifts": True}, {"condensing": 4}, {"warm": 1}, {"reuse": True}):
+            best = min(best, best._replace(**change), key=score)
+        record.write_text(json.dumps(best))
+    return run(Tuning(*json.loads(record.read_text())), task, repeats)
 
 
 if __name__ == "__main__":

@@ -43,6 +43,7 @@ class DoMpc:
             collocation_type="radau",
             collocation_deg=task.points,
             collocation_ni=1,
+            nl_cons_check_colloc_points=True,
             use_terminal_bounds=True,
             store_full_solution=False,
             store_lagr_multiplier=False,

@@ -273,7 +273,7 @@ static void describe_limit(const fl_solver *s, int r, fl_real *details)
             details[1] = excess;
             details[2] = value;
         }
-        const fl_real pressure = limit->multiplier.at[k] * s->size[r] / fl_max(s->typical, s->dearest);
+        const fl_real pressure = limit->multiplier.at[k] * s->size[r] / s->dearest;
         if (fl_abs(pressure) > fl_abs(details[3]))
             details[3] = pressure;
     }

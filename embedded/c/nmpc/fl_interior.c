@@ -10,11 +10,13 @@
 
 #define MOST_ITERATIONS 50
 #define PATIENCE 12
+#define UNMET ((fl_real)0.01)
+#define MOST_STALLS 3
 #define TO_BOUNDARY ((fl_real)0.995)
-#define POLISH_ATTEMPTS 8
-/* Relative to the typical size of the cost's derivatives, the barriers at which: */
-#define IDENTIFIED ((fl_real)(FL_SINGLE ? 1e-5 : 1e-8)) /* the active-set method is first asked to finish */
-#define VANISHED ((fl_real)(FL_SINGLE ? 1e-9 : 1e-15))  /* the solution is as good as it will get */
+#define POLISHING_SOLVES 10
+#define LAST_SOLVES (100 + FL_STAGES * FL_INPUTS)
+#define IDENTIFIED ((fl_real)(FL_SINGLE ? 1e-5 : 1e-8)) /* by how much the barrier falls before the first polish */
+#define VANISHED ((fl_real)1e-15)                       /* a barrier that no longer matters, relative to the cost */
 
 /* One side of one limit in one batch. */
 typedef struct {
@@ -179,30 +181,34 @@ static fl_real iterate(fl_solver *s, fl_real *barrier)
     return length;
 }
 
-/* Gives up if the first residuals have not gone after `patience` iterations. */
-static fl_qp_outcome follow_path(fl_solver *s, fl_real barrier, int patience)
+/* Lowers the barrier until the active-set method can finish, or until rounding ends the progress. `unmet` is the
+ * share of the first residuals that is left; if that is still large after `patience` iterations, it gives up. */
+static fl_qp_outcome follow_path(fl_solver *s, fl_real barrier, int patience, fl_real *unmet)
 {
-    fl_real unmet = 1, polish_at = IDENTIFIED * fl_max(s->typical, barrier); /* `unmet` is what is left of them */
+    fl_real polish_at = IDENTIFIED * barrier, lowest = barrier;
     side one;
     EACH_SIDE(one)
         start_side(s, &one, barrier);
-    for (int iteration = 0; iteration < (unmet > (fl_real)0.01 ? patience : MOST_ITERATIONS); iteration++) {
+    *unmet = 1;
+    for (int iteration = 0, stalls = 0; stalls < MOST_STALLS; iteration++) {
+        if (iteration >= (*unmet > UNMET ? patience : MOST_ITERATIONS))
+            break;
         set_springs(s, 0);
         if (!fl_quadratic_factor(s))
             return FL_QP_NOT_CONVEX;
-        unmet *= 1 - iterate(s, &barrier);
+        *unmet *= 1 - iterate(s, &barrier);
 #ifdef FL_TRACE2
         FL_TRACE2;
 #endif
-        if (!fl_is_finite(barrier))
-            break;
-        if (barrier <= VANISHED * s->steepest && unmet <= s->tolerance) {
-            identify(s);
+        if (*unmet > s->tolerance)
+            continue;
+        stalls = barrier < (fl_real)0.9 * lowest ? 0 : stalls + 1;
+        lowest = fl_min(barrier, lowest);
+        identify(s);
+        if (barrier <= VANISHED * s->steepest && !FL_SINGLE)
             return FL_QP_SOLVED;
-        }
-        if (barrier <= polish_at && unmet <= IDENTIFIED * 100) {
-            identify(s);
-            if (fl_active_set(s, POLISH_ATTEMPTS) == FL_QP_SOLVED)
+        if (barrier <= polish_at) {
+            if (fl_active_set(s, POLISHING_SOLVES) == FL_QP_SOLVED)
                 return FL_QP_SOLVED;
             polish_at = barrier / 1000;
         }
@@ -212,10 +218,12 @@ static fl_qp_outcome follow_path(fl_solver *s, fl_real barrier, int patience)
 }
 
 /* The barrier must start near the largest product of a multiplier and a violation, or the steps stay short. That is
- * guessed from the cost first, and then from the price of a hard limit. */
+ * guessed from the soft prices first, and then from that of a hard limit. */
 fl_qp_outcome fl_interior_point(fl_solver *s)
 {
-    const fl_real price = fl_max(s->typical, s->dearest);
-    const fl_qp_outcome outcome = follow_path(s, price, PATIENCE);
-    return outcome == FL_QP_UNSETTLED ? follow_path(s, FL_HARD_PRICE * price / 100, MOST_ITERATIONS) : outcome;
+    fl_real unmet;
+    fl_qp_outcome outcome = follow_path(s, s->dearest, PATIENCE, &unmet);
+    if (outcome == FL_QP_UNSETTLED && unmet > UNMET)
+        outcome = follow_path(s, s->hard_price / 10, MOST_ITERATIONS, &unmet);
+    return outcome == FL_QP_UNSETTLED ? fl_active_set(s, LAST_SOLVES) : outcome;
 }

@@ -5,8 +5,13 @@
 #include "fl_structure.h"
 
 /* Relative to the typical size of the cost's derivatives: */
-#define EASE ((fl_real)(FL_SINGLE ? 1e-4 : 1e-9))      /* how soft a rigid bound is, so that rounding stays small */
-#define ACTUATOR_PRICE ((fl_real)(FL_SINGLE ? 1e6 : 1e9)) /* an input's own limits hold out longer still */
+#define EASE ((fl_real)(FL_SINGLE ? 1e-5 : 1e-9))      /* how soft a rigid bound is, so that rounding stays small */
+#define SOFT_PRICE ((fl_real)(FL_SINGLE ? 1e2 : 1e4))  /* from where the prices of soft limits are squeezed */
+#define HARD_PRICE ((fl_real)(FL_SINGLE ? 1e3 : 1e5))  /* when a hard limit gives way */
+/* Ratios of prices: */
+#define SOFT_RANGE ((fl_real)(FL_SINGLE ? 3 : 10))
+#define HARD_OVER_SOFT ((fl_real)(FL_SINGLE ? 30 : 1e3))
+#define ACTUATOR_OVER_HARD ((fl_real)1e3)
 
 #define TILE (FL_VARIABLES < 4 ? FL_VARIABLES : FL_LANES == 8 ? 4 : 3)
 #define EACH_BEND(e, row) for (int e = fl_curvature_start[row]; e < fl_curvature_start[(row) + 1]; e++)
@@ -141,31 +146,48 @@ static fl_real largest_curvature(const fl_solver *s)
     return fl_largest(largest);
 }
 
+/* The price of breaking a soft limit by its typical size for a sample, or by a hundredth of it if it is quadratic. */
+static fl_real nominal_price(int r)
+{
+    const fl_subject *subject = &fl_limits[r].subject;
+    const fl_real price = fl_limits[r].soft * subject->scale * (subject->quadrature > 0 ? FL_SAMPLE_TIME : 1);
+    return fl_limits[r].firmness == FL_QUADRATIC ? price * subject->scale / 100 : price;
+}
+
+/* From some price on, a soft limit gives way only if it must, and a higher one changes nothing but the conditioning.
+ * Such prices are squeezed into a narrow range, in their order. */
+static void discount_prices(fl_solver *s)
+{
+    fl_real highest = 0;
+    for (int n = 0; n < s->lives; n++)
+        highest = fl_max(nominal_price(s->live[n]), highest);
+    if (s->typical == 0)
+        s->typical = highest > 0 ? highest / 100 : 1;
+    const fl_real knee = SOFT_PRICE * s->typical;
+    const int squeezed = highest > SOFT_RANGE * knee;
+    const fl_real power = squeezed ? FL_MATH(log)(SOFT_RANGE) / FL_MATH(log)(highest / knee) : 1;
+    for (int n = 0; n < s->lives; n++) {
+        const fl_real price = nominal_price(s->live[n]);
+        s->discount[s->live[n]] = squeezed && price > knee ? FL_MATH(pow)(price / knee, power - 1) : 1;
+    }
+    s->dearest = fl_max(s->typical, squeezed ? SOFT_RANGE * knee : highest);
+    s->hard_price = fl_max(HARD_PRICE * s->typical, HARD_OVER_SOFT * s->dearest);
+}
+
 /* Sizes the springs by the rows they act on, so that the scale of a limited quantity does not matter. */
 static void size_limits(fl_solver *s)
 {
-    s->dearest = 0;
     for (int n = 0; n < s->lives; n++) {
         const int r = s->live[n], q = fl_limits[r].subject.quantity;
-        fl_pack largest = fl_splat(q < FL_MOVES ? FL_EPSILON : 1), price = FL_ZERO;
+        fl_pack largest = fl_splat(q < FL_MOVES ? FL_EPSILON : 1);
         for (int b = 0; q < FL_MOVES && b < FL_BATCHES; b++) {
             fl_pack squares = FL_ZERO;
             for (int c = 0; c < FL_VARIABLES; c++)
                 squares += s->sensitivity[b][q][c] * s->sensitivity[b][q][c];
             largest = fl_pack_max(squares, largest);
-            if (fl_limits[r].firmness > FL_HARD)
-                price = fl_pack_max(s->limit[r].price.batch[b], price);
         }
         s->size[r] = fl_sqrt(fl_largest(largest));
-        s->dearest = fl_max(fl_largest(price) * s->size[r], s->dearest);
-    }
-    if (s->typical == 0)
-        s->typical = s->dearest > 0 ? s->dearest / FL_HARD_PRICE : 1;
-    s->steepest = fl_max(s->steepest, s->typical);
-    for (int n = 0; n < s->lives; n++) {
-        const int r = s->live[n];
-        const fl_real price = fl_limits[r].firmness == FL_ACTUATOR ? ACTUATOR_PRICE : FL_HARD_PRICE;
-        s->cap[r] = price * fl_max(s->typical, s->dearest) / s->size[r];
+        s->cap[r] = s->hard_price * (fl_limits[r].firmness == FL_ACTUATOR ? ACTUATOR_OVER_HARD : 1) / s->size[r];
         s->ease[r] = EASE * s->size[r] * s->size[r] / s->steepest;
     }
 }
@@ -183,7 +205,9 @@ void fl_quadratic_build(fl_solver *s)
                 add_spring(s, s->hessian[b], &list, b, q, s->weight[q].batch[b]);
         flush_products(s->hessian[b], &list);
     }
-    s->typical = s->steepest = fl_max(largest_curvature(s), FL_MINIMIZED >= 0 ? largest_slope(s) : 0);
+    s->typical = fl_max(largest_curvature(s), FL_MINIMIZED >= 0 ? largest_slope(s) : 0);
+    discount_prices(s);
+    s->steepest = s->typical;
     if (FL_CURVATURE_ENTRIES && s->curved) {
         fl_evaluate_curvature(s);
         for (int b = 0; b < FL_BATCHES; b++) {
@@ -191,7 +215,7 @@ void fl_quadratic_build(fl_solver *s)
                 add_curvature(s, &list, b, point);
             flush_products(s->hessian[b], &list);
         }
-        s->steepest = largest_curvature(s);
+        s->steepest = fl_max(largest_curvature(s), s->typical);
     }
     size_limits(s);
 }

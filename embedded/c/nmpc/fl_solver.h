@@ -57,9 +57,6 @@ typedef struct {
     fl_track target, weight;
 } fl_term;
 
-/* A hard limit gives way at this price, relative to the typical size of the cost's derivatives. */
-#define FL_HARD_PRICE ((fl_real)(FL_SINGLE ? 1e3 : 1e5))
-
 /* One side of a limit in the interior-point method. */
 typedef struct {
     fl_track room, force;     /* the distance from the bound, and its multiplier */
@@ -74,6 +71,7 @@ typedef struct {
     fl_track penalty;          /* what the line search charges for breaking it */
     fl_track side;             /* 0 within the bounds, 1 on the upper one, 2 beyond it; negative for the lower one */
     fl_track force, stiffness; /* a linear-quadratic problem takes the multiplier as force + stiffness * step */
+    fl_track margin[2];        /* in the active-set method */
     fl_barrier barrier[2];     /* lower, upper */
 } fl_limit;
 
@@ -129,7 +127,9 @@ typedef struct {
     fl_real tolerance;
     fl_real typical;             /* the size of the cost's derivatives, to which thresholds relate */
     fl_real steepest;            /* the same, with the model's curvature */
-    fl_real dearest;             /* the highest price of a soft limit, for a step of the variables by 1 */
+    fl_real dearest;             /* the highest price of a soft limit, or `typical` */
+    fl_real hard_price;          /* that of a hard one, for a step of the variables by 1 */
+    fl_real discount[FL_LIMITS]; /* the factor on the price of each soft limit */
     fl_real size[FL_LIMITS];     /* how far such a step moves the quantity of each limit */
     fl_real damping;             /* what is added to the Hessian of each input */
     fl_real ease[FL_LIMITS];     /* the reciprocal of the stiffness that stands for a rigid bound */
@@ -220,7 +220,7 @@ void fl_quadratic_multipliers(fl_solver *s);
 
 /* fl_active_set.c and fl_interior.c */
 typedef enum { FL_QP_SOLVED, FL_QP_UNSETTLED, FL_QP_NOT_CONVEX } fl_qp_outcome;
-fl_qp_outcome fl_active_set(fl_solver *s, int attempts);
+fl_qp_outcome fl_active_set(fl_solver *s, int solves);
 fl_qp_outcome fl_interior_point(fl_solver *s);
 
 /* fl_sqp.c */

@@ -8,7 +8,7 @@
 #include <time.h>
 #endif
 
-#define ATTEMPTS 14                       /* of the active-set method from a warm start */
+#define WARM_SOLVES 40 /* about what the interior-point method costs */
 #define SUFFICIENT ((fl_real)1e-2)        /* the share of the predicted decrease that a step must realise */
 #define MARGIN ((fl_real)1.5)              /* of a penalty over its multiplier */
 #define BOLD_ITERATIONS 10                /* after these, penalties no longer fall, which rules out cycles */
@@ -54,7 +54,7 @@ FL_KERNEL fl_pack limit_penalty(const fl_solver *s, int r, int b, fl_pack value)
     const fl_limit *limit = &s->limit[r];
     const fl_pack excess = violation(limit, b, value);
     if (fl_limits[r].firmness == FL_QUADRATIC)
-        return limit->price.batch[b] / 2 * excess * excess;
+        return fl_price(s, r, b) / 2 * excess * excess;
     return limit->penalty.batch[b] * excess;
 }
 
@@ -195,12 +195,12 @@ static fl_real search(fl_solver *s, merit now, merit change, fl_real *leeway)
 }
 
 /* Solves the programme at the iterate, with at least the relative `damping`, which it raises if that is needed. */
-static fl_qp_outcome solve_programme(fl_solver *s, fl_real *damping, int attempts)
+static fl_qp_outcome solve_programme(fl_solver *s, fl_real *damping)
 {
     fl_quadratic_build(s);
     for (;;) {
         s->damping = *damping * s->typical;
-        fl_qp_outcome outcome = fl_active_set(s, attempts);
+        fl_qp_outcome outcome = fl_active_set(s, WARM_SOLVES);
         if (outcome == FL_QP_UNSETTLED)
             outcome = fl_interior_point(s);
         if (outcome != FL_QP_NOT_CONVEX || *damping > MOST_DAMPING)
@@ -226,7 +226,7 @@ fl_status fl_sqp(fl_solver *s)
     while (s->iterations < FL_MAX_ITERATIONS) {
         s->iterations++;
         fl_linearise(s);
-        const fl_qp_outcome outcome = solve_programme(s, &damping, ATTEMPTS);
+        const fl_qp_outcome outcome = solve_programme(s, &damping);
         fl_quadratic_multipliers(s);
         const int bold = s->iterations <= BOLD_ITERATIONS;
         const fl_real multipliers = set_penalties(s, bold ? 0 : 1);
@@ -243,13 +243,13 @@ fl_status fl_sqp(fl_solver *s)
         if ((fl_real)(clock() - began) > FL_DEADLINE_SECONDS * (fl_real)CLOCKS_PER_SEC)
             return FL_DEADLINE;
 #endif
-        left = next.left;
+        left = outcome == FL_QP_SOLVED && next.broken > 0 ? next.left : 0;
         /* Where the cost is flat the step need not shrink, but there is nothing left to gain from it. */
         const int flat = fl_abs(next.change.penalty) <= now.rounding && next.correction <= s->tolerance && !next.broken;
         const int stuck = left > 0 && left > (fl_real)0.999 * next.broken && next.correction <= (fl_real)1e-3;
         if (outcome == FL_QP_SOLVED && (next.size <= s->tolerance || flat || stuck)) {
             take_step(s, next.size <= fl_sqrt(s->tolerance) ? 1 : 0);
-            return left > 0 ? FL_INFEASIBLE : FL_SOLVED;
+            return next.left > 0 ? FL_INFEASIBLE : FL_SOLVED;
         }
         const fl_real length = search(s, now, next.change, &leeway);
         if (length == 1)
@@ -268,7 +268,7 @@ fl_status fl_sqp_feedback(fl_solver *s)
 {
     fl_real damping = LEAST_DAMPING;
     s->iterations++;
-    const fl_qp_outcome outcome = solve_programme(s, &damping, ATTEMPTS);
+    const fl_qp_outcome outcome = solve_programme(s, &damping);
     if (s->curved)
         fl_quadratic_multipliers(s);
     const promise next = read_promise(s, (merit){0, 0, 0, 0});

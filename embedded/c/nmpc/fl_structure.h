@@ -22,16 +22,18 @@ FL_KERNEL fl_pack fl_economic_price(const fl_solver *s, int point, int b)
     return fl_where(fl_stages_between(b, FL_DELAYED, FL_STAGES), fl_economic_share[point] * s->span.batch[b], FL_ZERO);
 }
 
+FL_KERNEL fl_pack fl_price(const fl_solver *s, int r, int b) { return s->discount[r] * s->limit[r].price.batch[b]; }
+
 /* How far limit r gives way per unit of its multiplier. */
 FL_KERNEL fl_pack fl_compliance(const fl_solver *s, int r, int b)
 {
-    return fl_limits[r].firmness == FL_QUADRATIC ? 1 / s->limit[r].price.batch[b] : FL_ZERO;
+    return fl_limits[r].firmness == FL_QUADRATIC ? 1 / fl_price(s, r, b) : FL_ZERO;
 }
 
 /* The largest multiplier that limit r can have. */
 FL_KERNEL fl_pack fl_cap(const fl_solver *s, int r, int b)
 {
-    return fl_limits[r].firmness == FL_LINEAR ? s->limit[r].price.batch[b] : fl_splat(s->cap[r]);
+    return fl_limits[r].firmness == FL_LINEAR ? fl_price(s, r, b) : fl_splat(s->cap[r]);
 }
 
 #endif

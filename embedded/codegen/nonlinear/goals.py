@@ -173,7 +173,7 @@ class Goals:
         return {i: shares[min(shares, key=lambda other: abs(other - i))] for i in points}
 
     def _add_output_limits(self, name: str, goal: Goal, direct: bool) -> None:
-        hard, last = Firmness.FL_HARD, len(self._grid.nodes) - 1
+        hard, soft, last = Firmness.FL_HARD, goal.soft or 0.0, len(self._grid.nodes) - 1
         for i, share in self._limited_points(direct).items():
             low, high = self._bounds(name, i, 1 if i == last and not direct else None)
             if name in self._point.peaked:
@@ -184,9 +184,10 @@ class Goals:
                     self.limits.append(Limit(quantity, subject, *bounds, hard, variable=name, point=i))
             else:
                 subject, firmness = self._subject(name, i, share, name), Firmness(goal.soft_norm) if goal.soft else hard
-                self.limits.append(Limit(name, subject, low, high, firmness, goal.soft or 0.0, variable=name, point=i))
+                self.limits.append(Limit(name, subject, low, high, firmness, soft, variable=name, point=i))
         if name in self._point.peaked:
-            self.terms.append(Term(peak(name), self._at_end(peak(name)), Source(), Source(fixed=goal.soft or 0.0)))
+            subject, zero = self._at_end(peak(name)), _fixed(0.0)
+            self.limits.append(Limit(peak(name), subject, zero, zero, Firmness.FL_QUADRATIC, soft, variable=name))
         if math.isfinite(goal.terminal_min) or math.isfinite(goal.terminal_max):
             low, high, subject = _fixed(goal.terminal_min), _fixed(goal.terminal_max), self._at_end(name, name)
             self.limits.append(Limit(f"{name} at the end", subject, low, high, hard, variable=name, key="terminal"))

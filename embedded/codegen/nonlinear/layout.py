@@ -35,7 +35,7 @@ class Layout:
         self.point = PointModel(self.problem, self.equations, self.options.elements)
         self._timed = self.point.uses_time or bool(ekf and ekf.uses_time)
         self.goals = Goals(self.problem, self.equations, self.grid, self.point, self._timed)
-        curved = self.options.hessian == "exact"
+        curved = self.options.hessian != "gauss-newton"
         self._model_files, self._constants, self._jacobian, self._curvature = self.point.sources(precision, curved)
 
     def files(self) -> dict[str, str]:
