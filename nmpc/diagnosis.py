@@ -13,6 +13,7 @@ from nmpc.problem import Goal, Problem
 from nmpc.transcription.stage import Entry
 
 _MOST_NAMED = 3
+_FAR = 1e4  # typical sizes
 _BINDING = 10.0  # a scaled multiplier above this comes from a broken limit, and not from the cost
 
 
@@ -116,6 +117,16 @@ def input_conflict(planner: Planner) -> tuple[str, str] | None:
                         f"Check initial, max_move and blocks of controller.inputs.{name}.",
                     )
                 low, high = max(low, least), min(high, most)
+    return None
+
+
+def runaway(planner: Planner) -> tuple[str, str] | None:
+    """The cause and the advice if the solver has followed an economic cost far beyond an input's typical size."""
+    table = np.abs(planner.w.reshape(-1, planner.program.width))
+    for name, entry in planner.stage.inputs.items():
+        if planner.problem.minimize and table[:, entry.index].max() > _FAR:
+            cause = f"{planner.problem.minimize} has no least value, as {name} can grow without limit."
+            return cause, f"Set min and max in controller.inputs.{name}."
     return None
 
 

@@ -165,6 +165,9 @@ class Optimiser:
             return Verdict(status, planner.iterations, planner)
         if status != Status.DEADLINE and (stuck := diagnosis.input_conflict(planner)):
             return Verdict(Status.INFEASIBLE, planner.iterations, None, *stuck)
+        if unbounded := diagnosis.runaway(planner):
+            planner.forget()
+            return Verdict(Status.DIVERGED, planner.iterations, None, *unbounded)
         if status == Status.ITERATION_LIMIT and self._smooth_further(now):
             verdict = self._attempt(now, deadline)
         elif status == Status.ITERATION_LIMIT and planner.violation() < _NEARLY_FEASIBLE:

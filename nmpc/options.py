@@ -100,7 +100,7 @@ def fit_elements(elements: int | None, problem: Problem, transcription: str, mes
     """`elements`, or else one for collocation, and for shooting as many as the fastest pole at the start needs."""
     if elements is not None:
         return elements
-    if transcription != "multiple-shooting" or not problem.model.states:
+    if transcription != "multiple-shooting":
         return 1
     dynamics, point = problem.model.dynamics(), start_point(problem)
     nx = len(point.x)
@@ -108,7 +108,7 @@ def fit_elements(elements: int | None, problem: Problem, transcription: str, mes
     equations = ca.vertcat(*dynamics.equations(point.time, xz[:nx], xz[nx:, 0], point.u, dynamics.p))
     J = np.nan_to_num(ca.Function("slopes", [xz], [ca.jacobian(equations, xz)])([*point.x, *point.z]).full(), posinf=0)
     A = J[:nx, :nx] - J[:nx, nx:] @ np.linalg.pinv(J[nx:, nx:]) @ J[nx:, :nx]
-    fastest = np.abs(np.linalg.eigvals(A)).max()
+    fastest = np.abs(np.linalg.eigvals(A)).max(initial=0.0)
     # RK4 is stable up to |hλ| = 2.8; the margin is for accuracy, and for poles that move with the state.
     steps = max(2, math.ceil(fastest * max(mesh) * problem.sample_time))
     if steps > MAX_ELEMENTS:

@@ -55,9 +55,12 @@ class Planner:
         self.reset()
 
     def reset(self) -> None:
-        self._guess_time: float | None = None  # when the plan in `w` starts, if it is fit to be a guess
+        self.forget()
         self.iterations = 0  # of the last solve
         self.retries = 0  # solves that went on to IPOPT
+
+    def forget(self) -> None:
+        self._guess_time: float | None = None  # when the plan in `w` starts, if it is fit to be a guess
 
     def take(self, problem: Problem) -> None:
         self.problem = problem

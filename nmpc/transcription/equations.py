@@ -26,6 +26,7 @@ class Equations:
     def __init__(self, problem: Problem, smoothing: float, varying: Sequence[str] = ()) -> None:
         self.model = model = problem.model
         plain = model.dynamics()
+        _check_continuous(problem)
         self.symbolic = plain.symbolic
         real = [name for name in model.variables.parameters if model.variables[name].kind is Kind.REAL]
         self.parameters = tuple(real if self.symbolic else varying)
@@ -109,6 +110,14 @@ class Equations:
         effect = H[:, steps] - H[:, :nz] @ np.linalg.pinv(G[:, :nz]) @ G[:, steps]
         jumps = np.abs(effect).sum(axis=1) > 1e-9
         return frozenset(itertools.compress(self.outputs, jumps)).intersection(problem.outputs)
+
+
+def _check_continuous(problem: Problem) -> None:
+    if not problem.model.states:
+        raise InputError(f"{problem.model.name} has no states, so there is nothing to predict. Give it a lag.")
+    for name, goal in problem.inputs.items():
+        if goal.variable.kind is not Kind.REAL:
+            raise InputError(f"is {goal.variable.kind}, but only Real inputs can be optimised.", f"inputs.{name}")
 
 
 def _bounds_only(variable: Variable) -> Goal:

@@ -31,7 +31,7 @@ class FirstGuess:
         self._x_scale = np.array([equations.scale[name] for name in problem.model.states])
 
     def candidates(self, start: Point, parameters: Vector, given: Mapping[str, Signal]) -> Iterator[Vector]:
-        """A simulation with the inputs held or as `given`; the start itself; and a point just beside it.
+        """A simulation with the inputs nearly held or as `given`; the start itself; and a point just beside it.
 
         The last is for a start at which a slope is infinite, such as an empty tank.
         """
@@ -47,12 +47,21 @@ class FirstGuess:
 
     def _simulate(self, start: Point, parameters: Vector, given: Mapping[str, Signal]) -> list[Point]:
         points, inputs = [start], self._problem.model.inputs
-        signals = {**self._problem.forecasts, **given}
+        signals = self._stirred(start) | {**self._problem.forecasts, **given}
         for until in start.time + self._ends[1:]:
             middle = (points[-1].time + until) / 2
             u = [signals[name](middle) if name in signals else held for name, held in zip(inputs, start.u, strict=True)]
             points.append(self._integrator.advance(dataclasses.replace(points[-1], u=np.array(u)), until, parameters))
         return points
+
+    def _stirred(self, start: Point) -> dict[str, Signal]:
+        """The controlled inputs, a little off their values. Standing still can be a saddle that no solver leaves."""
+        signals, times = {}, start.time + self._ends
+        for number, (name, goal) in enumerate(self._problem.inputs.items()):
+            wave = _NUDGE * self._equations.scale[name] * np.cos((number + 1) * np.linspace(0, np.pi, len(times)))
+            values = start.u[self._problem.model.inputs.index(name)] + wave
+            signals[name] = Signal(times, np.clip(values, goal.min(start.time), goal.max(start.time)))
+        return signals
 
     def _through(self, points: list[Point], given: Mapping[str, Signal]) -> Vector:
         times = [point.time for point in points]

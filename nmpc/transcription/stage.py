@@ -192,8 +192,6 @@ class Stage:
                 unknowns = handed if last else {name: self._unknown(name, tau) for name in names}
                 points.append(ca.vertcat(*(entry.value for entry in unknowns.values())))
                 f.append(self._evaluate(tau, {}, unknowns, weight=b * h, share=b * h, closing=c == 1))
-            if not names:
-                continue
             polynomial = ca.horzcat(*points)
             rates = polynomial @ slopes
             self._equate(h * ca.vec(rates[:nx, :] - ca.horzcat(*f)))

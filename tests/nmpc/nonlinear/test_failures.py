@@ -104,3 +104,10 @@ def test_ipopt_takes_over_when_the_sqp_runs_out(reactor):
     both = NMPC(reactor(), max_iterations=8)
     assert both.step(0, values).status == Status.SOLVED
     assert both.summary()["solver"]["retries"] == 1
+
+
+def test_an_unbounded_economic_cost_names_the_input(model):
+    problem = Problem(model("Integrator"), sample_time=1, horizon=3, inputs={"u": Input()}, minimize="x")
+    decision = NMPC(problem).step(0, GOOD)
+    assert decision.status == Status.DIVERGED
+    assert decision.message.startswith("x has no least value, as u can grow without limit. Held the inputs.")

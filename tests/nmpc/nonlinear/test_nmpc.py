@@ -317,3 +317,25 @@ def test_a_black_box_gives_the_same_inputs_as_its_source(reactor, tmp_path):
     for solver in ("sqp", "ipopt"):
         box, own = (NMPC(problem, points=2, solver=solver).step(0, values) for problem in (boxed, source))
         assert (box.status, box.inputs) == (Status.SOLVED, pytest.approx(own.inputs, abs=0.01))
+
+
+def test_a_start_on_a_saddle_is_left(model, drive):
+    # At rest, no small move of either input alone brings a unicycle closer to a point beside it.
+    body = """ input Real v; input Real w; Real x(fixed = true); Real y(fixed = true); Real heading(fixed = true);
+        equation der(x) = v*cos(heading); der(y) = v*sin(heading); der(heading) = w;"""
+    inputs = {name: Input(min=-1, max=1, setpoint=0, weight=0.01) for name in ("v", "w")}
+    outputs = {"x": Output(setpoint=0), "y": Output(setpoint=1)}
+    problem = Problem(model("Unicycle", body), sample_time=0.2, horizon=25, inputs=inputs, outputs=outputs)
+    assert drive(NMPC(problem), 30)[1]["y"][-1] == pytest.approx(1, abs=0.02)
+
+
+@pytest.mark.parametrize(
+    ("body", "message"),
+    [
+        (" input Real u; Real x = 2*u;", "has no states"),
+        (" input Integer u; Real x(fixed = true); equation der(x) = u;", "inputs.u: is Integer, but only Real"),
+    ],
+)
+def test_what_cannot_be_optimised_is_refused(model, body, message):
+    with pytest.raises(InputError, match=message):
+        NMPC(steer(model("Unfit", body)))
