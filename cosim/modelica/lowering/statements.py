@@ -63,6 +63,13 @@ class Algorithm:
                 return None
             case "FunctionCall":
                 return self._call(node, scope)
+            case "FunctionCallOutputs":
+                references = [target.get("VarRef") for target in node["outputs"]]
+                outputs = [
+                    r and r | {"parts": [{"ident": r["name"]["name"], "subs": r["subscripts"]}]} for r in references
+                ]
+                call = node["function"]["FunctionCall"]
+                return self._call(call | {"comp": call["name"], "outputs": outputs}, scope)
             case "Assert":
                 check(self.evaluate, node, scope)
             case "Reinit" if self.in_when and "state" in node:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from cosim.modelica.source.outline import NESTING, SECTIONS, Class, Token, tokenise
 
+_PREFIXES = {"parameter", "constant", "discrete", "input", "output", "flow", "stream", "final", "inner", "replaceable"}
 _HEADS = {"if": "then", "elseif": "then", "when": "then", "elsewhen": "then", "for": "loop", "while": "loop"}
 
 
@@ -82,6 +83,19 @@ def without_description(tokens: list[Token]) -> list[Token]:
         end -= 2
     described = end > 1 and tokens[end - 1].text[0] == '"' and tokens[end - 2].text not in ("=", "+", "else")
     return tokens[: end - 1] if described else tokens
+
+
+def components(tokens: list[Token]) -> Iterator[tuple[str, list[Token]]]:
+    """The last name of a declaration's type, with each component from its name on. An extends clause has no name."""
+    tokens = [token for token in tokens[:-1] if token.text not in _PREFIXES and token.text[0] != '"']
+    extends = bool(tokens) and tokens[0].text == "extends"
+    end = 1 + extends
+    while tokens[end : end + 1] and tokens[end].text == ".":
+        end += 2
+    if len(tokens) >= end and tokens[0].text not in ("import", "outer"):
+        sizes = tokens[end : end + len(until_closed(tokens, end + 1)) + 2] if end in positions(tokens, "[") else []
+        for component in split(tokens[end + len(sizes) :], ","):
+            yield tokens[end - 1].text, [*component[:1], *sizes, *component[1:]]
 
 
 def write(template: str, *pieces: list[Token]) -> list[Token]:

@@ -16,7 +16,8 @@ from cosim.modelica.source.repairs import repaired
 from cosim.modelica.source.rumoca import Node
 from cosim.modelica.source.size import check_size
 from cosim.modelica.source.structural import structural_parameters
-from cosim.modelica.source.veil import has_stand_in, unveil, veiled
+from cosim.modelica.source.twins import suspects
+from cosim.modelica.source.veil import unveil, veiled
 
 _TOP = "fmuloop_top"
 _KNOWN_LIMITS = {
@@ -30,9 +31,8 @@ _KNOWN_LIMITS = {
     "package. Make the record a parameter of the model, or pass it to a function.",
     r'unresolved Flat reference "\w+"': "{0} is not supported.",
     r'runtime operator "\w+"|[Cc]lock': "clocked equations are not supported. Use when sample(0, period) and pre().",
-    r"function statement|function loop|function return": "the function {0} has a while, break or return, which is not "
-    "supported where it is called from: a size, an Integer or Boolean parameter, a modifier or the condition of an "
-    "if-equation. Assign its result to a Real parameter or to a variable first.",
+    r"function (statement|loop|return)": "the function {0} has a while, break or return, so it cannot give a size, a "
+    "constant or a condition that selects equations. Write it with for and if.",
     r"impure": "impure functions, such as those for random numbers and files, are not supported.",
 }
 
@@ -59,19 +59,23 @@ def flatten(selection: Selection, modifiers: Mapping[str, str]) -> Flat:
             return flatten(sound, modifiers)
         if not rejection.after_checks:
             raise _explained(rejection, selection, listing) from None
-        hidden = Listing([*veiled(classes), *top])
-        try:
-            model, listing = rumoca.flatten(hidden.text, _TOP, unveil), hidden
-        except rumoca.Rejected as second:
-            # A fault of the last stage is now nearer to the cause; any other comes from the veil.
-            raise _explained(second if second.stage == "todae" else rejection, selection, listing) from None
+        model, listing = _flatten_veiled(classes, top, rejection, selection, listing)
     correct(model, classes, listing)
-    structural = structural_parameters(classes, model)
-    for name in sorted(structural):
-        if has_stand_in(variable := model["variables"][name]):
-            cause = f"a function computes {name}, which decides on the structure of this model. That is not supported."
-            raise InputError(f"{cause} Give it a plain value.", file=listing.at_byte(variable["source_span"]))
-    return Flat(model, structural, listing)
+    return Flat(model, structural_parameters(classes, model), listing)
+
+
+def _flatten_veiled(
+    classes: list[Class], top: list[Class], rejection: rumoca.Rejected, selection: Selection, plain: Listing
+) -> tuple[Node, Listing]:
+    for twinned in suspects(classes):
+        listing = Listing([*veiled(classes, twinned), *top])
+        try:
+            return rumoca.flatten(listing.text, _TOP, unveil), listing
+        except rumoca.Rejected as later:
+            # What the last stage rejects in spite of the veil is nearer to the cause. Any other fault is the veil's.
+            if later.stage == "todae" and not twinned:
+                rejection = later
+    raise _explained(rejection, selection, plain) from None
 
 
 def _modification(modifiers: Mapping[str, str]) -> str:
@@ -101,6 +105,7 @@ def _without_broken_libraries(selection: Selection) -> Selection | None:
 
 def _explained(rejection: rumoca.Rejected, selection: Selection, listing: Listing) -> InputError:
     cause = rejection.cause.replace(_TOP, selection.name)
+    cause = re.sub(r"Flat semantic owner `([^`]*)`", r"\1", cause)
     names = re.findall(r"[`']([\w.\[\], ]+)[`']", cause)
     place = re.search(r" ?\[input\.mo:(\d+):\d+\]", cause)
     origin = listing.at_line(int(place[1])) if place else _first_use(names, selection, listing)
@@ -111,8 +116,7 @@ def _explained(rejection: rumoca.Rejected, selection: Selection, listing: Listin
         return InputError(f"{cause}.", file=origin)
     for pattern, wording in _KNOWN_LIMITS.items():
         if re.search(pattern, cause):
-            return InputError(wording.format(*names), file=origin)
-    cause = re.sub(r'unsupported Flat semantic owner "([^"]*)"', r"unsupported \1", cause)
+            return InputError(wording.format(*names, "this", "this"), file=origin)
     return InputError(f"{cause}. If this is valid Modelica, it is a limit of our front end, rumoca.", file=origin)
 
 

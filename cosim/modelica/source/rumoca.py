@@ -84,12 +84,14 @@ def is_parameter(variable: Node) -> bool:
     return variability(variable) in ("Parameter", "Constant")
 
 
-def references(node: object) -> set[str]:
-    """The names that a piece of the flat model reads."""
+def references(node: object, *, sizes: bool = True) -> set[str]:
+    """The names that a piece of the flat model reads, with or without those of which it reads only the `sizes`."""
     if isinstance(node, dict) and "VarRef" in node:
         return {node["VarRef"]["name"]["name"], *references(node["VarRef"]["subscripts"])}
+    if isinstance(node, dict) and node.get("function") == "Size" and not sizes:
+        return set()
     parts = node.values() if isinstance(node, dict) else node if isinstance(node, list) else ()
-    return set().union(*map(references, parts))
+    return set().union(*(references(part, sizes=sizes) for part in parts))
 
 
 def kind_of(node: Node | str) -> str:

@@ -4,15 +4,14 @@ A size that is not plain arithmetic on Integer parameters counts as 1, so the es
 """
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 
 from cosim.errors import InputError
-from cosim.modelica.source.clauses import Clause, clauses, positions, split, until_closed, walk
+from cosim.modelica.source.clauses import Clause, clauses, components, positions, split, until_closed, walk
 from cosim.modelica.source.outline import Class, Token
 
 MAX_VARIABLES = 50_000
 _MAX_DEPTH = 50
-_PREFIXES = {"parameter", "constant", "discrete", "input", "output", "flow", "stream", "final", "inner", "replaceable"}
 
 _Values = Mapping[str, float]
 
@@ -49,15 +48,13 @@ class _Estimator:
         found = [clause for clause in clauses(definition) if isinstance(clause, Clause)]
         if not definition.tail:
             found = [Clause([Token("extends", 0), *split(definition.head, "=")[-1]], "declarations", ())]
-        components = [
-            part for clause in found if clause.section == "declarations" for part in _components(clause.tokens)
-        ]
+        declared = [part for clause in found if clause.section == "declarations" for part in components(clause.tokens)]
         values = dict(given)
         for _ in range(3):  # a parameter may be declared after its use
-            for _, tokens in components:
+            for _, tokens in declared:
                 if tokens and tokens[0].text not in given and positions(tokens, "="):
                     values[tokens[0].text] = _number(split(tokens, "=")[1], values)
-        total = sum(self._component(type_name, tokens, values, given, depth) for type_name, tokens in components)
+        total = sum(self._component(type_name, tokens, values, given, depth) for type_name, tokens in declared)
         return max(total, _longest_loop(found, values))
 
     def _component(self, type_name: str, tokens: list[Token], values: _Values, given: _Values, depth: int) -> float:
@@ -75,19 +72,6 @@ class _Estimator:
         pairs = [sides for change in changes if len(sides := split(change, "=")) == 2 and sides[0]]
         modified = {left[-1].text: _number(right, values) for left, right in pairs}
         return count * self.size(definition, {**modified, **given} if inherited else modified, depth + 1)
-
-
-def _components(tokens: list[Token]) -> Iterator[tuple[str, list[Token]]]:
-    """The last name of a declaration's type, with each component from its name on. An extends clause has no name."""
-    tokens = [token for token in tokens[:-1] if token.text not in _PREFIXES and token.text[0] != '"']
-    extends = bool(tokens) and tokens[0].text == "extends"
-    end = 1 + extends
-    while tokens[end : end + 1] and tokens[end].text == ".":
-        end += 2
-    if len(tokens) >= end and tokens[0].text not in ("import", "outer"):
-        sizes = tokens[end : end + len(until_closed(tokens, end + 1)) + 2] if end in positions(tokens, "[") else []
-        for component in split(tokens[end + len(sizes) :], ","):
-            yield tokens[end - 1].text, [*component[:1], *sizes, *component[1:]]
 
 
 def _longest_loop(found: list[Clause], values: _Values) -> float:

@@ -32,7 +32,7 @@ def structural_parameters(classes: Sequence[Class], flat: Node) -> set[str]:
             if all(is_parameter(flat["variables"][name]) for name in group):
                 structural.update(group)
     for name in (pending := list(structural)):
-        sources = (references(flat["variables"][name]["binding"]) & flat["variables"].keys()) - structural
+        sources = (references(flat["variables"][name]["binding"], sizes=False) & flat["variables"].keys()) - structural
         structural |= sources
         pending += sources
     return {name for name in structural if is_parameter(flat["variables"][name])}

@@ -12,14 +12,15 @@ and `unveil` takes it out of the flat model again:
 """
 
 import itertools
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Sequence, Set
 from dataclasses import replace
 from enum import IntEnum
-from typing import Any, NamedTuple
+from typing import Any
 
 from cosim.modelica.source.clauses import (
     Clause,
     clauses,
+    components,
     positions,
     split,
     until_closed,
@@ -29,11 +30,10 @@ from cosim.modelica.source.clauses import (
 )
 from cosim.modelica.source.outline import Class, Token
 from cosim.modelica.source.rumoca import Node
+from cosim.modelica.source.twins import twin, with_twins
 
 _OFF = "fmuloop_off"
-_STOOD_IN = "stood_in"
 _MARK = 1_732_050_000
-_REAL = {"Real", "SI", "SIunits", "Units"}  # any other type may be a record or an enumeration
 _PRE = f"(if time > {_MARK} then $ else $)"
 _HISTORY = {"pre": _PRE, "edge": f"($ and not {_PRE})", "change": f"($ <> {_PRE})"}
 _LOOPS = {"fmuloop_algorithm": "algorithms", "fmuloop_initial": "initial_algorithms"}
@@ -47,27 +47,20 @@ class _Kind(IntEnum):
     ASSIGNMENT = _MARK + 5  # an equation in a when-clause
 
 
-class _Names(NamedTuple):
-    algorithms: set[str]  # the functions and other classes that have one
-    discrete_types: set[str]
-
-
-def veiled(classes: Sequence[Class]) -> list[Class]:
+def veiled(classes: Sequence[Class], twinned: Set[str]) -> list[Class]:
+    """`twinned` names the functions whose calls are veiled wherever they stand."""
     numbers = itertools.count()
-    names = _Names(
-        {
-            found.name
-            for found in walk(classes)
-            if any(token.text == "algorithm" for token in found.tokens(nested=False))
-        },
-        {"Boolean", "Integer", *(found.name for found in walk(classes) if positions(found.head, "enumeration"))},
-    )
+    discrete = {"Boolean", "Integer", *(found.name for found in walk(classes) if positions(found.head, "enumeration"))}
 
     def rewrite(definition: Class) -> Class:
-        if definition.kind not in ("model", "block", "class") or not definition.tail:
-            return replace(definition, parts=[rewrite(p) if isinstance(p, Class) else p for p in definition.parts])
+        parts = [rewrite(part) if isinstance(part, Class) else part for part in definition.parts]
+        definition = replace(definition, parts=parts)
+        if definition.name in twinned:
+            return replace(definition, parts=[twin(definition), *parts])
+        if definition.kind not in ("model", "block", "class"):
+            return definition
         off = f"{_OFF}{next(numbers)}"
-        parts = [rewrite(part) if isinstance(part, Class) else part for part in _parts(definition, off, names)]
+        parts = list(_parts(definition, off, discrete, twinned))
         if any(token.text == off for part in parts if isinstance(part, list) for token in part):
             parts.insert(0, write(f"final parameter Boolean {off} = false;", definition.head))
         return replace(definition, parts=parts)
@@ -79,23 +72,24 @@ def _marker(kind: _Kind, operands: list[list[Token]]) -> list[Token]:
     return write(f"size({{{kind.value}{''.join(', size({$}, 1)' for _ in operands)}}}, 1)", *operands)
 
 
-def _parts(definition: Class, off: str, names: _Names) -> Iterator[list[Token] | Class]:
+def _parts(definition: Class, off: str, discrete: Set[str], twinned: Set[str]) -> Iterator[list[Token] | Class]:
     closing: list[Token] = []
     for clause in clauses(definition):
         if isinstance(clause, Class):
             yield clause
-            continue
-        if clause.section != "declarations":
-            clause = replace(clause, tokens=_without_history(clause.tokens))
-        if clause.opens_section:
+        elif clause.opens_section:
             yield closing
             closing = write("end for;", clause.tokens) if clause.section == "algorithm" else []
             loop = list(_LOOPS)[clause.keyword == "initial"]
             yield write(f"initial algorithm for {loop} in 1:0 loop", clause.tokens) if closing else clause.tokens
         elif clause.section == "declarations":
-            yield _declaration(clause.tokens, off, names)
+            yield _declaration(with_twins(clause.tokens, twinned, off), off, discrete)
+        elif clause.section == "algorithm":
+            yield _statement(replace(clause, tokens=_without_history(clause.tokens)))
+        elif clause.keyword in ("if", "elseif"):
+            yield with_twins(_without_history(clause.tokens), twinned, off)
         else:
-            yield _equation(clause, off) if clause.section == "equation" else _statement(clause)
+            yield _equation(replace(clause, tokens=_without_history(clause.tokens)), off)
     yield closing
 
 
@@ -109,36 +103,23 @@ def _without_history(tokens: list[Token]) -> list[Token]:
     return tokens
 
 
-def _declaration(tokens: list[Token], off: str, names: _Names) -> list[Token]:
-    """Veil the value of a variable, and that of a scalar Real parameter if a function computes it."""
-    words = [token.text for token in itertools.takewhile(lambda token: token.text not in "(=", tokens)]
-    if {"import", "extends", "constant", "String", "replaceable", ":"}.intersection(words):
+def _declaration(tokens: list[Token], off: str, discrete: Set[str]) -> list[Token]:
+    """Veil the values that variables are declared with. In its place, each variable is given itself or its pre()."""
+    words = {token.text for token in itertools.takewhile(lambda token: token.text not in "(=", tokens)}
+    if not words.isdisjoint(("import", "extends", "parameter", "constant", "String", "replaceable")):
         return tokens
     result: list[Token] = []
-    for component in split(tokens[:-1], ","):
+    for component, (_, own) in zip(split(tokens[:-1], ","), components(tokens), strict=False):
         signs = positions(component, "=")
-        if signs and len(positions(component, "if")) == len(positions(component, "then")):
-            declared, value = component[: signs[0]], without_description(component[signs[0] + 1 :])
-            if stand_in := _stand_in(declared, value, words, names):
-                rest = component[signs[0] + 1 + len(value) :]
-                component = write(f"$ = if {off} then ($) else $ $", declared, _without_history(value), stand_in, rest)
+        declared = component[: signs[0]] if signs else []
+        sized = all(token.text != ":" for token in declared) and ":" not in words
+        if signs and sized and len(positions(component, "if")) == len(positions(component, "then")):
+            value = without_description(component[len(declared) + 1 :])
+            itself = own[:1] if words.isdisjoint(discrete) else write("pre($)", own[:1])
+            rest = component[len(declared) + 1 + len(value) :]
+            component = write(f"$ = if {off} then ($) else $ $", declared, _without_history(value), itself, rest)
         result += [*component, tokens[-1]._replace(text=",")]
-    return [*result[:-1], tokens[-1]]
-
-
-def _stand_in(declared: list[Token], value: list[Token], words: list[str], names: _Names) -> list[Token]:
-    """A harmless expression of the same type as a component, if there is one."""
-    brackets = [index for text in "([" for index in positions(declared, text)]
-    sizes = [token for index in positions(declared, "[") for token in until_closed(declared, index + 1)]
-    if any(token.text == ":" for token in sizes):
-        return []
-    if "parameter" not in words:
-        before = [token for index, token in enumerate(declared) if index + 1 in (*brackets, len(declared))]
-        name = [token for token in before if token.text not in ")]"][-1:]
-        return write("pre($)", name) if names.discrete_types.intersection(words) else name
-    if not names.algorithms.isdisjoint(token.text for token in value) and _REAL.intersection(words):
-        return write("fill(1.0, $)", sizes) if sizes else [Token("1.0", declared[-1].line)]
-    return []
+    return [*result[:-1], tokens[-1]] if result else tokens
 
 
 def _arguments(clause: Clause) -> list[list[Token]]:
@@ -163,10 +144,8 @@ def _equation(clause: Clause, off: str) -> list[Token]:
     sides = split(without_description(tokens[:-1]), "=")
     if tokens[-1].text != ";" or len(sides) != 2 or not all(sides):
         return tokens
-    left, right = sides
-    targets = split(left[1:-1], ",") if len(until_closed(left, 1)) == len(left) - 2 and left[0].text == "(" else [left]
-    operands = [*(target or write("0", left) for target in targets), right]
-    marker = _marker(_Kind.RESULTS, operands) if len(targets) > 1 else _marker(_Kind.EQUATION, sides)
+    operands = [*_targets(sides[0]), sides[1]]
+    marker = _marker(_Kind.RESULTS if len(operands) > 2 else _Kind.EQUATION, operands)
     if "when" in clause.blocks:
         return _carrier(off, _marker(_Kind.ASSIGNMENT, operands))
     equation = write(f"{_MARK} = if {off} then $ else 0.0;", marker)
@@ -174,13 +153,21 @@ def _equation(clause: Clause, off: str) -> list[Token]:
     return write("if true then $ end if;", equation) if "for" in clause.blocks else equation
 
 
+def _targets(left: list[Token]) -> list[list[Token]]:
+    """The parts of a left side such as (a, , b), with 0 for one that is left out."""
+    bracketed = left[0].text == "(" and len(until_closed(left, 1)) == len(left) - 2
+    return [target or write("0", left) for target in split(left[1:-1], ",")] if bracketed else [left]
+
+
 def _statement(clause: Clause) -> list[Token]:
-    """An initial algorithm may hold neither when nor reinit."""
+    """An initial algorithm may hold no when, no reinit and no call with several results."""
     tokens = clause.tokens
     if clause.keyword in ("when", "elsewhen"):
         return write(f"{clause.keyword.replace('when', 'if')} $ == 0 then", _marker(_Kind.WHEN, [tokens[1:-1]]))
     if clause.keyword == "reinit":
         return write('assert($ == 0, "");', _marker(_Kind.REINIT, _arguments(clause)))
+    if clause.keyword == "(" and len(sides := split(without_description(tokens[:-1]), ":=")) == 2:
+        return write('assert($ == 0, "");', _marker(_Kind.ASSIGNMENT, [*_targets(sides[0]), sides[1]]))
     return write("end if;", tokens) if [token.text for token in tokens[:2]] == ["end", "when"] else tokens
 
 
@@ -194,9 +181,7 @@ def unveil(node: Node) -> Any:
         test, branch = inner["branches"][0]
         if _integer(test.get("Binary", {}).get("rhs", {})) == _MARK:
             return {"BuiltinCall": {"function": "Pre", "args": [branch], "span": inner["span"]}}
-        if _OFF not in test.get("VarRef", {}).get("name", {}).get("name", ""):
-            return node
-        return branch if "Veiled" in branch else {kind: body | {_STOOD_IN: True} for kind, body in branch.items()}
+        return branch if _OFF in test.get("VarRef", {}).get("name", {}).get("name", "") else node
     if "BuiltinCall" in node and inner["function"] == "Size" and "Array" in inner["args"][0]:
         return _unveil_marker(inner["args"][0]["Array"]["elements"], inner["span"]) or node
     if "Binary" in node:
@@ -207,11 +192,6 @@ def unveil(node: Node) -> Any:
         blocks = [block | {"cond": block["cond"]["Veiled"]["Condition"]["value"]} for block in inner["cond_blocks"]]
         return {"When": {"blocks": blocks, "span": inner["span"]}}
     return node
-
-
-def has_stand_in(variable: Node) -> bool:
-    """Whether rumoca has seen a false value for `variable`, from which it must not have decided anything."""
-    return any(_STOOD_IN in body for body in (variable["binding"] or {}).values())
 
 
 def _integer(node: Node) -> int | None:

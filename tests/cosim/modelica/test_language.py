@@ -78,6 +78,17 @@ CASES = {
         y := (x - t[i])/(t[i + 1] - t[i]); end find; Real y; Integer i; equation (y, i) = find(time, {TABLE});""",
         {"y": 0.375, "i": 2},
     ),
+    "a search wherever it is called from": (
+        f"""{LOOK_UP} algorithm y := 1; while x > t[integer(y)] loop y := y + 1; end while; end find;
+        model C parameter Real k; Real x(start = find(2, {TABLE})); equation der(x) = k; end C;
+        C c(k = find(0.1, {TABLE})); Real y; equation if find(time, {TABLE}) > 2 then y = 1; else y = 2; end if;""",
+        {"c.x": 4, "der(c.x)": 2, "y": 1},
+    ),
+    "several results in an algorithm": (
+        """function f input Real x; output Real a = x; output Real b = 2*x; end f;
+        Real a, v[2]; algorithm (a, v[1]) := f(time); (, v[2]) := f(v[1]);""",
+        {"a": 0.5, "v[1]": 1, "v[2]": 2},
+    ),
     "an iteration that ends on a tolerance": (
         """function root input Real a; output Real x = a + 1; protected Real step = 1;
         algorithm while abs(step) > 1e-12 loop step := (x*x - a)/(2*x); x := x - step; end while; end root;
