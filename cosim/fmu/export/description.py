@@ -75,7 +75,10 @@ def model_description(model: Model, schedule: Schedule, exposed: Sequence[Expose
 def build_description(model: Model) -> bytes:
     root = Element("fmiBuildDescription", fmiVersion="3.0")
     configuration = _add(root, "BuildConfiguration", modelIdentifier=identifier_of(model))
-    _add(_add(configuration, "SourceFileSet", language="C99"), "SourceFile", name=SINGLE_SOURCE)
+    files = _add(configuration, "SourceFileSet", language="C99")
+    _add(files, "SourceFile", name=SINGLE_SOURCE)
+    no_prefix = _add(files, "PreprocessorDefinition", name="FMI3_OVERRIDE_FUNCTION_PREFIX", optional=True, value=1)
+    _set(no_prefix, description="Define it for a shared library, and leave it out for static linking")
     return _serialise(root)
 
 

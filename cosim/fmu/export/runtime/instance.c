@@ -97,7 +97,7 @@ INTERNAL Status reset_instance(Instance *self) {
     if (!self) return STATUS_ERROR;
     const size_t size = (size_t)self->model->n_slots * sizeof(double);
     State *state = memset(self->state, 0, self->state_size);
-    strncpy(state->token, generated_token(), TOKEN_SIZE - 1);
+    memcpy(state->token, generated_token(), TOKEN_SIZE);
     state->mode = INSTANTIATED;
     state->tolerance = DEFAULT_TOLERANCE;
     state->stop_time = state->next_event = HUGE_VAL;

@@ -8,6 +8,7 @@
 #define NOISE 1e-7      /* one that no longer shrinks is accepted up to this size */
 #define MAX_ITERATIONS 100
 #define SHORTEST_STEP 1e-12
+#define LONG_CHAIN 20
 #define WORST_SHOWN 5
 
 typedef struct {
@@ -92,10 +93,11 @@ static bool newton(const Solver *s) {
     return false;
 }
 
-/* Start again from the guess, moved by `distance` times its scale, each unknown by a different amount. */
-static bool restart(Solver *s, bool torn, double distance) {
+/* Start from the guess, moved by `distance` times its scale, each unknown by a different amount. */
+static bool start(Solver *s, bool torn, double distance) {
     s->torn = torn;
     place(s, s->guess, 0, NULL);
+    if (distance == 0) return newton(s);
     take_base(s);
     for (int i = 0; i < s->n; i++) s->step[i] = s->scale[i] * (0.5 + fmod(0.6180339887 * (i + 1), 1));
     place(s, s->guess, distance, s->step);
@@ -107,13 +109,11 @@ static bool solve_nonlinear(Solver *s) {
     static const double distances[] = {0, 1e-6, 1e-2, 1, -1e-2, -1};
     /* Within an integration step, a distant solution would be a jump to another branch: a shorter step is better. */
     const bool anywhere = s->self->v[SLOT_INITIAL] != 0 || s->self->state->event_due;
-    s->torn = true;
-    if (newton(s)) return true;
-    for (int i = 0; i < (anywhere ? 6 : 2); i++) {
-        if (i > 0 && restart(s, true, distances[i])) return true;
-        /* Untorn, the guesses of all variables count, and an error does not grow along the assignments. */
-        if (s->n_assignments > 0 && restart(s, false, distances[i])) return true;
-    }
+    /* Untorn, the guesses of all variables count, and an error does not grow along a long chain of assignments. */
+    const bool torn_first = anywhere || s->n_assignments < LONG_CHAIN;
+    for (int i = 0; i < (anywhere ? 6 : 2); i++)
+        if (start(s, torn_first, distances[i]) || (s->n_assignments > 0 && start(s, !torn_first, distances[i])))
+            return true;
     return false;
 }
 
@@ -142,7 +142,7 @@ static void name_worst_residuals(Solver *s) {
     const Model *model = self->model;
     const int first = s->loop->first;
     double *residual = s->step, *badness = s->correction;
-    restart(s, true, 0);
+    start(s, true, 0);
     compute_residuals(s, residual);
     differentiate(self, s->loop, false);
     for (int i = 0; i < s->n; i++) {

@@ -63,7 +63,7 @@ static void become_lenient(Instance *self, double time, int culprit) {
     if (!state->has_slid)
         report(self, STATUS_WARNING,
                "t = %.9g s: chattering: the derivative of %s jumps back and forth. While it does, the tolerance is %g. "
-               "Replace sign() or a jump in noEvent() by a continuous law, such as tanh().",
+               "Smooth its law near zero: replace sign() or a square root there, say by tanh().",
                time, self->model->name[SLOT_STATES + culprit], LENIENT_TOLERANCE);
     state->has_slid = state->lenient = true;
 }

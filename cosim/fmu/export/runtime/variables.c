@@ -63,7 +63,8 @@ INTERNAL Status set_value(Instance *self, unsigned reference, Type type, double 
     State *state = self->state;
     const int slot = variable->slot;
     if (variable->access == CALCULATED) return refuse(self, "%s is calculated, and cannot be set.", variable->name);
-    if (!isfinite(value)) return refuse(self, "%s cannot be set to %g.", variable->name, value);
+    if (isnan(value) || (isinf(value) && (variable->access == INPUT || variable->access == STATE)))
+        return refuse(self, "%s cannot be set to %g.", variable->name, value);
     if (!(state->mode & RUNNING)) {
         self->start[slot] = value;
     } else if (variable->access == START) {

@@ -1,10 +1,14 @@
 """The sources inside an FMU: strict C99, no global state, and clean under the sanitizers."""
 
+import os
+import shutil
 import subprocess
+import sysconfig
 from pathlib import Path
 
 import fmpy
 import pytest
+from fmpy.build import build_platform_binary
 
 from cosim.fmu.export.binaries import fmi_headers
 from cosim.toolchain import find_compiler
@@ -69,6 +73,14 @@ def test_a_model_with_every_feature_runs_clean_and_as_its_binary_does(unpack, in
 
 def test_a_failing_model_without_states_runs_clean(unpack, tmp_path):
     assert "no solution was found for x" in run_sanitized(unpack(NO_STATES), 2, tmp_path).stderr
+
+
+def test_fmpy_builds_the_sources_with_all_warnings_as_errors(unpack, instantiate, tmp_path, monkeypatch):
+    folder = shutil.copytree(unpack(EVERYTHING, 3), tmp_path / "fmu", ignore=shutil.ignore_patterns("binaries"))
+    monkeypatch.setenv("PATH", f"{sysconfig.get_path('scripts')}{os.pathsep}{os.environ['PATH']}")  # FMPy's own CMake
+    build_platform_binary(folder, all_warnings=True, cmake_options={"CMAKE_COMPILE_WARNING_AS_ERROR:BOOL": "ON"})
+    built, shipped = (instantiate(source, 3).start().step(2)["p"] for source in (folder, EVERYTHING))
+    assert built == pytest.approx(shipped, abs=1e-6)
 
 
 def test_the_sources_hold_no_writable_data_and_define_only_prefixed_fmi_functions(unpack, tmp_path):

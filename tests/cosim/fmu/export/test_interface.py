@@ -1,6 +1,7 @@
 """What an importer can do with an instance: derivatives, states, parameters and inputs."""
 
 import math
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
@@ -35,7 +36,7 @@ equation
   when u > 1 then
     rises = pre(rises) + 1;
   end when;
-  when button then
+  when edge(button) then
     presses = pre(presses) + 1;
   end when;
   when sample(0, interval) then
@@ -115,13 +116,14 @@ def test_reset_forgets_everything(instantiate, fmi):
     assert fmu.start().step(0.5, 4)["y"] == expected
 
 
-def test_instances_do_not_disturb_each_other(instantiate):
-    alone = instantiate(PLANT).start(k=5).step(0.1, 20)["x"]
-    many = [instantiate(PLANT).start(k=k) for k in (4, 5, 6)]
-    for _ in range(20):
-        for fmu in many:
-            fmu.step(0.1)
-    assert [fmu["x"] == alone for fmu in many] == [False, True, False]
+def test_instances_in_threads_do_not_disturb_each_other(instantiate):
+    def run(fmu):
+        return fmu.step(50, 4)["x"]
+
+    alone = [run(instantiate(PLANT).start(k=k)) for k in range(100, 108)]
+    with ThreadPoolExecutor(8) as pool:
+        assert list(pool.map(run, [instantiate(PLANT).start(k=k) for k in range(100, 108)])) == alone
+    assert len(set(alone)) == 8
 
 
 @both_versions

@@ -87,6 +87,11 @@ def test_steps_of_an_input_are_followed_at_any_scale(instantiate, T, size):
         assert fmu.step(100)["x"] == pytest.approx(x, abs=1e-5 * size)
 
 
+def test_a_smooth_pulse_after_a_long_rest_is_not_passed_over(instantiate):
+    fmu = instantiate(model("Real x(start = 0, fixed = true);", "equation", "der(x) = exp(-((time - 77)/0.2)^2);"))
+    assert fmu.start().step(0.1, 1000)["x"] == pytest.approx(0.2 * np.sqrt(np.pi), rel=1e-6)
+
+
 def test_a_linear_loop_is_pivoted(instantiate):
     fmu = instantiate(LINEAR).start()
 
@@ -118,6 +123,22 @@ def test_a_linear_loop_is_pivoted(instantiate):
 def test_newton_converges_from_an_awkward_guess(instantiate, equation, start, root):
     fmu = instantiate(model(f"Real x(start = {start});", "equation", equation + ";")).start()
     assert fmu["x"] == pytest.approx(root, rel=1e-10)
+
+
+@pytest.mark.parametrize("cubic", [0, 1])
+def test_a_long_ladder_loses_no_digits_to_tearing(instantiate, cubic):
+    text = model(
+        "Real v[80], i[80];",
+        "equation",
+        "v[1] = 1 + time - i[1];",
+        "v[2:80] = v[1:79] - i[2:80];",
+        f"i[1:79] = i[2:80] + v[1:79] + {cubic}*v[1:79].^3;",
+        "i[80] = v[80];",
+    )
+    fmu = instantiate(text).start().step(0.5, 2)
+    v, i = (np.array([fmu[f"{name}[{k}]"] for k in range(1, 81)]) for name in "vi")
+    np.testing.assert_allclose(-np.diff(v, prepend=2), i, atol=1e-12)
+    np.testing.assert_allclose(-np.diff(i, append=0), v + cubic * v**3, atol=1e-12)
 
 
 def test_a_root_that_a_condition_guards_is_left_by_an_event(instantiate):
@@ -163,7 +184,7 @@ FAILURES = {
     ),
     "assertion": (
         model(STATE, "equation", "der(x) = 1;", 'assert(x < 2.5, "the tank is full");'),
-        r"t = 1\.[56]\d* s: \S+:5: assertion failed: the tank is full",
+        r"t = 1\.5 s: \S+:5: assertion failed: the tank is full",
     ),
     "sliding": (model(STATE, "equation", "der(x) = if x > 0 then -1 else 2;"), r"t = 1\S* s: \S+:4: chattering"),
     "sliding on a whole number": (model(STATE, "equation", "der(x) = 2.5 - floor(x);"), r":4: chattering"),
