@@ -14,6 +14,8 @@ model HRSG "The high-pressure train of a once-through heat-recovery steam genera
   parameter Ratio k_evaporator(min = 0.1) = 1 "Heat transfer in the evaporators, relative to the design";
   parameter Ratio k_superheater(min = 0.1) = 1 "Heat transfer in the superheater, relative to the design";
   parameter Temperature T_feed = 433.15 "Temperature of the feed water at full pressure";
+  parameter PressureDifference p_error = 0 "Amount by which the true header pressure exceeds p_header";
+  parameter TemperatureDifference subcooling_min = 5 "The subcooling that the bypass is there to keep";
 
   input MassFlow w_feed(start = 75, min = 20, max = 90) "Feed-water flow";
   input Ratio bypass(start = 0, min = 0, max = 0.5, nominal = 0.1) "Share of the feed that bypasses the economiser";
@@ -29,6 +31,8 @@ model HRSG "The high-pressure train of a once-through heat-recovery steam genera
   output MassFlow w_steam = header.port.w "Live-steam flow";
   output TemperatureDifference superheat = T_evaporator - evaporator2.tubes.T_sat "After the evaporators";
   output TemperatureDifference subcooling = evaporator1.tubes.T_sat - T_economiser "Before the evaporators";
+  Ratio bypass_cost = bypass*(0.5 + 100*(subcooling/subcooling_min - 1)^2)
+    "A price for a controller to minimise: small while the bypass holds the least subcooling, and high otherwise";
 
   Boundaries.FlowSource feed(w = w_feed, h = Water.waterEnthalpy(140e5, T_feed));
   Steam.DivertingValve bypass_valve(opening = bypass);
@@ -44,7 +48,7 @@ model HRSG "The high-pressure train of a once-through heat-recovery steam genera
   HeatExchanger superheater(
     n = cells, V = 10, M = 70e3, UA = k_superheater*430e3, w_nominal = 75, w_gas_nominal = 650,
     p_nominal = 134e5, dp_nominal = 4e5, h_in_nominal = 2940e3, h_out_nominal = 3440e3);
-  Boundaries.PressureBoundary header(p = p_header, h = 3440e3);
+  Boundaries.PressureBoundary header(p = p_header + p_error, h = 3440e3);
 
   Boundaries.GasSource gas_turbine(w = w_gas, T = T_gas);
   Steam.GasPass reheater(n = 1, G = 145e3, w_nominal = 650);

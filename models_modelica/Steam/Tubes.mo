@@ -1,8 +1,8 @@
 within Steam;
 model Tubes "Heated tubes in n cells, each of which may hold water, wet steam or superheated steam"
-  /* The cells share one pressure, and all friction is at the outlet: the inlet is a store and the outlet a flow. Heat
-     passes at the mean of a cell's inlet and outlet temperatures, which makes the steady state second-order accurate.
-     The flow must run from inlet to outlet. The tubes start in a steady state, sought from the nominal values. */
+  /* The cells share one pressure, and all friction is at the outlet: the inlet is a store and the outlet a flow. Each
+     cell is well mixed. The flow must run from inlet to outlet. The tubes start in a steady state, which is sought from
+     the nominal values. */
   parameter Integer n(min = 1) "Number of cells";
   parameter Units.Volume V(min = 0) "Volume";
   parameter Units.Conductance G(min = 0) "Conductance from the wall to the fluid";
