@@ -11,7 +11,8 @@ import casadi as ca
 
 from cosim.cache import cached, digest
 from cosim.modelica import storage
-from cosim.modelica.analysis.assembly import Analysis, analyse, attribute_values
+from cosim.modelica.analysis.assembly import Analysis, analyse
+from cosim.modelica.analysis.parameters import attribute_values
 from cosim.modelica.analysis.sorting import VanishingCoefficient
 from cosim.modelica.continuous import ContinuousPart
 from cosim.modelica.evaluation import Program

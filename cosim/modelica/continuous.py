@@ -8,7 +8,8 @@ import casadi as ca
 
 from cosim.errors import InputError
 from cosim.model import Dynamics
-from cosim.modelica.analysis.assembly import Analysis, match
+from cosim.modelica.analysis.assembly import Analysis
+from cosim.modelica.analysis.running import match
 from cosim.modelica.analysis.sorting import Sorter
 from cosim.modelica.dae import Equation, column, listed, names_in, substitute, substitute_in
 from cosim.modelica.evaluation import Program, evaluate, inline

@@ -12,9 +12,11 @@ import numpy as np
 from cosim.cache import digest
 from cosim.errors import InputError, within
 from cosim.model import Dynamics, Experiment, Model, Point
-from cosim.modelica.analysis.assembly import attribute_values, variables_of
+from cosim.modelica.analysis.parameters import attribute_values
+from cosim.modelica.analysis.visible import variables_of
 from cosim.modelica.compiler import Compiled, compile_model
 from cosim.modelica.modifiers import modifiers_for
+from cosim.modelica.source.library import Selection
 from cosim.modelica.start import check_agreements, initial_values
 from cosim.modelica.structure import Structure, structure_of
 from cosim.system import TIME, Alias, Loop, System
@@ -179,7 +181,9 @@ class ModelicaModel(Model):
         return type(self)(compiled, kept).with_values(parameters=late)
 
 
-def _restore(selection: Any, modifiers: Mapping[str, str], pinned: frozenset[str], given: Mapping[str, float]) -> Model:
+def _restore(
+    selection: Selection, modifiers: Mapping[str, str], pinned: frozenset[str], given: Mapping[str, float]
+) -> Model:
     return ModelicaModel(compile_model(selection, modifiers, pinned), given)
 
 

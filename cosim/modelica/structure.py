@@ -80,7 +80,7 @@ def _loops(blocks: tuple[Block, ...]) -> tuple[LoopSummary, ...]:
 
 
 def _summary(loop: Loop) -> LoopSummary:
-    origins = dict.fromkeys((*loop.origins, *(assignment.origin for assignment in loop.inner)))
+    origins = sorted({*loop.origins, *(assignment.origin for assignment in loop.inner)}, key=lambda o: (len(o), o))
     return LoopSummary(len(loop.targets), loop.unknowns, loop.linear, tuple(origins))
 
 

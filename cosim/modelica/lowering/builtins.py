@@ -25,7 +25,7 @@ from cosim.modelica.lowering.algebra import (
     symbolic,
 )
 from cosim.modelica.lowering.scope import Scope
-from cosim.modelica.source.rumoca import Node
+from cosim.modelica.source.rumoca import CLOCKED, Node
 from cosim.system import HOMOTOPY, INITIAL, TERMINAL
 
 if TYPE_CHECKING:
@@ -43,10 +43,14 @@ MATHEMATICS |= {
     "log10": lambda x: divide(MATHEMATICS["log"](x), math.log(10)),
     "atan2": algebra.binary(ca.OP_ATAN2),
 }
+_CHANGES: dict[str, Callable[[Value, Value], Value]] = {
+    "Edge": lambda now, earlier: algebra.both(now, algebra.invert(earlier)),
+    "Change": lambda now, earlier: algebra.invert(algebra.equal(now, earlier)),
+}
 _UNSUPPORTED = {
     "Delay": "delay() is not supported. Approximate it by a chain of first-order lags.",
     "Reinit": "reinit() may stand only in a when-clause.",
-}
+} | dict.fromkeys(("Clock", "Previous", "Hold", "Interval", "SubSample", "SuperSample", "ShiftSample"), CLOCKED)
 
 
 def call(evaluate: "Evaluator", name: str, node: Node, scope: Scope) -> Value:
@@ -57,23 +61,15 @@ def call(evaluate: "Evaluator", name: str, node: Node, scope: Scope) -> Value:
         smooth = scope.smooth or evaluate.whole(arguments[0], scope) > 0
         return evaluate(arguments[1], replace(scope, events=False, smooth=smooth))
     if name in ("Pre", "Edge", "Change"):
-        return each(
-            functools.partial(_with_history, evaluate, name, scope),
-            _stored(evaluate, arguments[0], scope),
-            evaluate(arguments[0], scope),
-        )
+        earlier = each(evaluate.events.before, _stored(evaluate, arguments[0], scope))
+        return earlier if name == "Pre" else each(_CHANGES[name], evaluate(arguments[0], scope), earlier)
     if name in ("Zeros", "Ones", "Identity", "Fill"):
         element = evaluate(arguments[0], scope) if name == "Fill" else int(name == "Ones")
         sizes = [evaluate.whole(argument, scope) for argument in arguments[name == "Fill" :]]
         return _diagonal(algebra.full(sizes, 1)) if name == "Identity" else algebra.full(sizes, element)
     values = [evaluate(argument, scope) for argument in arguments]
     if name in _ARRAYS:
-        return _ARRAYS[name](
-            *(
-                evaluate.instance.known(value) if index == _SIZES.get(name) else value
-                for index, value in enumerate(values)
-            )
-        )
+        return _on_arrays(evaluate, name, values)
     if name in ("Min", "Max") and len(values) == 1:
         pick = functools.partial(_scalar, evaluate, name, node, scope)
         return functools.reduce(pick, elements(values[0]) or [math.inf if name == "Min" else -math.inf])
@@ -86,6 +82,15 @@ def call(evaluate: "Evaluator", name: str, node: Node, scope: Scope) -> Value:
     return each(functools.partial(_scalar, evaluate, name, node, scope), *values)
 
 
+def _on_arrays(evaluate: "Evaluator", name: str, values: list[Value]) -> Value:
+    values = [evaluate.instance.known(v) if index == _SIZES.get(name) else v for index, v in enumerate(values)]
+    try:
+        return _ARRAYS[name](*values)
+    except (AttributeError, IndexError, TypeError, ValueError):
+        sizes = " and ".join(str(list(shape(value))) for value in values)
+        raise Fault(f"{name[0].lower()}{name[1:]}() cannot take arguments of size {sizes}.") from None
+
+
 def _unsupported(name: str) -> Fault:
     return Fault(_UNSUPPORTED.get(name, f"{name[0].lower()}{name[1:]}() is not supported in this form."))
 
@@ -94,13 +99,6 @@ def _stored(evaluate: "Evaluator", argument: Node, scope: Scope) -> Value:
     """The variable itself, whatever an algorithm has assigned to it so far."""
     indices = {name: value for name, value in scope.names.items() if name not in evaluate.instance.variables}
     return evaluate(argument, replace(scope, names=indices))
-
-
-def _with_history(evaluate: "Evaluator", name: str, scope: Scope, variable: Value, now: Value) -> Value:
-    earlier = evaluate.events.before(variable)
-    if name == "Pre":
-        return earlier
-    return algebra.both(now, algebra.invert(earlier)) if name == "Edge" else algebra.invert(algebra.equal(now, earlier))
 
 
 def _scalar(evaluate: "Evaluator", name: str, node: Node, scope: Scope, *values: Value) -> Value:
@@ -141,16 +139,16 @@ def _scalar(evaluate: "Evaluator", name: str, node: Node, scope: Scope, *values:
         case "SemiLinear":
             return multiply(x, select(below(x, 0), values[2], values[1]))
         case "Homotopy":
-            return select(
-                algebra.equal(evaluate.dae.symbols[HOMOTOPY], 1), x, _blend(evaluate.dae.symbols[HOMOTOPY], x, y)
-            )
+            return _blend(evaluate.dae.symbols[HOMOTOPY], x, y)
     if name.lower() not in MATHEMATICS:
         raise _unsupported(name)
     return MATHEMATICS[name.lower()](*values)
 
 
 def _blend(weight: ca.SX, actual: Value, simplified: Value) -> Value:
-    return add(algebra.only_if(weight, multiply(weight, actual)), multiply(subtract(1, weight), simplified))
+    """A side whose weight is 0 may have no value."""
+    sides = ((weight, actual), (subtract(1, weight), simplified))
+    return algebra.total(algebra.only_if(share, multiply(share, value)) for share, value in sides)
 
 
 def power(base: Value, exponent: Value, scope: Scope) -> Value:

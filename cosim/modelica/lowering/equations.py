@@ -7,11 +7,11 @@ from contextlib import contextmanager
 from dataclasses import replace
 
 from cosim.errors import InputError
-from cosim.modelica.dae import Dae, Equation, base_of, names_in
+from cosim.modelica.dae import Dae, Equation, base_of
 from cosim.modelica.lowering import algebra, statements
 from cosim.modelica.lowering.algebra import Fault, Value, sx, symbolic
+from cosim.modelica.lowering.declarations import lower_declaration
 from cosim.modelica.lowering.expressions import Evaluator
-from cosim.modelica.lowering.instance import scalar_names
 from cosim.modelica.lowering.scope import Scope
 from cosim.modelica.lowering.sections import AlgorithmSection
 from cosim.modelica.lowering.unit_check import unit_warnings
@@ -34,42 +34,60 @@ def lower(flat: Node, structural: set[str], origin: str, locate: Callable[[int],
 class _Lowering:
     def __init__(self, flat: Node, dae: Dae, evaluate: Evaluator) -> None:
         self.flat, self.dae, self.evaluate, self.instance = flat, dae, evaluate, evaluate.instance
-        self.running = Scope(dae.assertions, events=True)
-        self.initial = Scope(dae.initial_assertions)
 
     def run(self) -> None:
         flat, dae = self.flat, self.dae
         for name in sorted(dae.structural):
-            with self._at({"span": flat["variables"][name]["source_span"]}):
+            with self._at(flat["variables"][name]):
                 self.instance.find(name)  # marks the parameters that it is calculated from
-        # These come first because they tell which Real variables are discrete.
+        for variable in flat["variables"].values():
+            with self._at(variable):
+                lower_declaration(self.evaluate, variable)
+        # When-clauses and algorithms come first, because they tell which Real variables are discrete.
+        running = Scope(dae.assertions, events=True)
         for chain in flat["when_chains"]:
             with self._at(chain["first"]):
-                lower_when(self.evaluate, [chain["first"], *chain["else_when"]], self.running)
+                lower_when(self.evaluate, [chain["first"], *chain["else_when"]], running)
+        self._sections("", running, dae.equations)
+        self._sections("initial_", Scope(dae.initial_assertions), dae.initial_equations)
         for name, variable in flat["variables"].items():
-            with self._at({"span": variable["source_span"]}):
-                self._attributes(name, variable)
-        for prefix, scope, equations in (
-            ("", self.running, dae.equations),
-            ("initial_", self.initial, dae.initial_equations),
-        ):
-            for algorithm in flat[f"{prefix}algorithms"]:
-                with self._at(algorithm):
-                    equations += AlgorithmSection(self.evaluate).equations(algorithm, scope, initial=bool(prefix))
-            for residual, node, names in _residuals(
-                flat[f"{prefix}equations"], flat[f"{prefix}structured_equations"], self.evaluate.where
-            ):
-                with self._at(node):
-                    equations += self._equations(residual, node, scope.binding(names))
-            for node in flat[f"{prefix}assert_equations"]:
-                with self._at(node):
-                    statements.check(self.evaluate, node, scope)
-        for name, variable in flat["variables"].items():
-            with self._at({"span": variable["source_span"]}):
-                self._binding(name, variable)
+            if variable["binding"] and not is_parameter(variable) and name not in self.instance.inputs:
+                with self._at(variable):
+                    dae.equations += self._binding(name, variable["binding"], running)
         self._drop_unused_bus_signals()
         dae.written = {base_of(name)[0] for e in dae.equations for name in e.names if name.startswith("der(")}
         dae.structural = {scalar for scalar, owner in self.instance.owner.items() if owner in dae.structural}
+
+    def _sections(self, prefix: str, scope: Scope, equations: list[Equation]) -> None:
+        flat = self.flat
+        for algorithm in flat[f"{prefix}algorithms"]:
+            with self._at(algorithm):
+                equations += AlgorithmSection(self.evaluate).equations(algorithm, scope, initial=bool(prefix))
+        for residual, node, names in self._residuals(flat[f"{prefix}equations"], flat[f"{prefix}structured_equations"]):
+            with self._at(node):
+                equations += self._equations(residual, node, scope.binding(names))
+        for node in flat[f"{prefix}assert_equations"]:
+            with self._at(node):
+                statements.check(self.evaluate, node, scope)
+
+    def _residuals(self, equations: list[Node], loops: list[Node]) -> Iterator[tuple[Node, Node, dict[str, Value]]]:
+        """Each residual, the equation that it stands for, and the values of its loop indices.
+
+        For many for-loops rumoca writes out only the first passes, and leaves false equations in place of the others.
+        """
+        templates = {}
+        for loop in (loop for loop in loops if not loop["interiors_materialized"]):
+            template, binders = loop["template"] or {"body": ()}, loop["domain"]["binders"]
+            if "scalar_view" in template or len(template["body"]) != loop["equations_per_point"]:
+                cause = "this for-equation is not supported. Split it into one loop for each equation."
+                raise InputError(cause, file=self.evaluate.where(loop))
+            ranges = [range(b["lower"], b["upper"] + (1 if b["step"] > 0 else -1), b["step"]) for b in binders]
+            rows = itertools.product(itertools.product(*ranges), template["body"])
+            for index, (point, body) in enumerate(rows, loop["first_equation_index"]):
+                templates[index] = body, {b["display_name"]: value for b, value in zip(binders, point, strict=True)}
+        for index, equation in enumerate(equations):
+            residual, names = templates.get(index, (equation["residual"], {}))
+            yield residual, equation, names
 
     def _drop_unused_bus_signals(self) -> None:
         """A variable that an expandable connector declares is there only if something uses it."""
@@ -81,52 +99,17 @@ class _Lowering:
 
     @contextmanager
     def _at(self, node: Node) -> Iterator[None]:
+        span = node.get("span") or node.get("source_span")
         try:
             yield
         except Fault as fault:
-            raise InputError(str(fault), file=self.evaluate.where({"span": fault.span or node.get("span")})) from None
+            raise InputError(str(fault), file=self.evaluate.where({"span": fault.span or span})) from None
         except RecursionError:
-            raise InputError("this nests too deeply to be compiled.", file=self.evaluate.where(node)) from None
+            raise InputError("this nests too deeply.", file=self.evaluate.where({"span": span})) from None
 
-    def _declarations(self, name: str, variable: Node, value: Value) -> Iterator[tuple[str, Value]]:
-        names = [scalar for scalar in scalar_names(name, variable["dims"]) if scalar in self.dae.declarations]
-        return zip(names, algebra.elements(self.instance.shaped(name, value)), strict=False)
-
-    def _attributes(self, name: str, variable: Node) -> None:
-        nodes = {key: variable[key] for key in ("start", "min", "max", "nominal")}
-        # rumoca fills in a missing start, and beside a parameter's value it has no meaning.
-        if _is_filled_in(variable) or (is_parameter(variable) and variable["binding"]):
-            del nodes["start"]
-        if name in self.instance.inputs and variable["binding"]:
-            nodes["start"] = variable["binding"]
-        for key, node in nodes.items():
-            for scalar, value in (
-                self._declarations(name, variable, self.evaluate(node, Scope([], tunable=True))) if node else ()
-            ):
-                if not all(map(self.dae.is_parameter, names_in(sx(value)))):
-                    raise Fault(f"the {key} of {scalar} may depend on parameters only.")
-                self.dae.declarations[scalar].attributes[key] = sx(value)
-
-    def _binding(self, name: str, variable: Node) -> None:
-        if not is_parameter(variable):
-            if variable["binding"] and name not in self.instance.inputs:
-                value = self.instance.shaped(name, self.evaluate(variable["binding"], self.running))
-                origin = self.evaluate.where(next(iter(variable["binding"].values())))
-                self.dae.equations += self._paired(self.instance.find(name), value, origin)
-            return
-        for scalar, value in self._declarations(name, variable, self.instance.default(name)):
-            declaration = self.dae.declarations[scalar]
-            if not all(map(self.dae.is_parameter, names_in(sx(value)))) and declaration.fixed:
-                raise Fault(f"the parameter {scalar} cannot depend on variables. Give it fixed = false.")
-            if not declaration.fixed and variable["binding"] is None:
-                continue
-            if name in self.instance.calculated or symbolic(value) or not declaration.fixed:
-                declaration.variable = replace(declaration.variable, role=Role.CONSTANT)
-                declaration.binding = sx(value)
-                continue
-            if variable["binding"] is None and "start" not in declaration.attributes:
-                self.dae.warnings.append(f"{declaration.origin}: the parameter {scalar} has no value, so it is 0.")
-            declaration.attributes["start"] = sx(value)
+    def _binding(self, name: str, expression: Node, scope: Scope) -> list[Equation]:
+        value = self.instance.shaped(name, self.evaluate(expression, scope))
+        return self._paired(self.instance.find(name), value, self.evaluate.where(next(iter(expression.values()))))
 
     def _equations(self, residual: Node, node: Node, scope: Scope) -> list[Equation]:
         origin = self.evaluate.where(node)
@@ -168,11 +151,6 @@ class _Lowering:
         )
 
 
-def _is_filled_in(variable: Node) -> bool:
-    literal = (variable["start"] or {}).get("Literal")
-    return bool(literal and literal.get("span") in (None, variable["source_span"]))
-
-
 def _left_sides(residual: Node) -> Iterator[Node | None]:
     """The variable on the left in each branch, if there is one."""
     if "If" in residual:
@@ -181,28 +159,3 @@ def _left_sides(residual: Node) -> Iterator[Node | None]:
     else:
         difference = residual.get("Binary", {})
         yield difference["lhs"] if difference.get("op") == "Sub" and "VarRef" in difference["lhs"] else None
-
-
-def _residuals(
-    equations: list[Node], families: list[Node], where: Callable[[Node], str]
-) -> Iterator[tuple[Node, Node, dict[str, Value]]]:
-    """Each residual, the equation that it stands for, and the values of its loop indices.
-
-    For many for-loops rumoca writes out only the first passes, and leaves false equations in place of the others.
-    """
-    templates = {}
-    for family in families:
-        if not family["interiors_materialized"]:
-            template = family["template"] or {"body": ()}
-            if "scalar_view" in template or len(template["body"]) != family["equations_per_point"]:
-                raise InputError(
-                    "this for-equation is not supported. Split it into one loop for each equation.", file=where(family)
-                )
-            binders = family["domain"]["binders"]
-            ranges = [range(b["lower"], b["upper"] + (1 if b["step"] > 0 else -1), b["step"]) for b in binders]
-            rows = itertools.product(itertools.product(*ranges), template["body"])
-            for index, (point, body) in enumerate(rows, family["first_equation_index"]):
-                templates[index] = body, {b["display_name"]: value for b, value in zip(binders, point, strict=True)}
-    for index, equation in enumerate(equations):
-        residual, names = templates.get(index, (equation["residual"], {}))
-        yield residual, equation, names

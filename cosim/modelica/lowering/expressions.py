@@ -35,6 +35,7 @@ class Evaluator:
     def __init__(self, flat: Node, dae: Dae, origin: Callable[[int], str]) -> None:
         self.dae, self.origin = dae, origin
         self.events = Events(dae)
+        self.statements_run = 0
         self.functions = Functions(flat["functions"], self)
         self.instance = Instance(flat, dae, origin, lambda node: self(node, Scope(dae.assertions, tunable=True)))
         self._kinds: dict[str, Callable[[Node, Scope], Value]] = {
@@ -227,7 +228,7 @@ class Evaluator:
     def _range(self, node: Node, scope: Scope) -> Value:
         start, step, end = (self(node[key], scope) if node[key] else 1 for key in ("start", "step", "end"))
         steps = self.instance.known(algebra.divide(algebra.subtract(end, start), step))
-        if not steps < algebra.MAX_ELEMENTS:
+        if not abs(steps) < algebra.MAX_ELEMENTS:
             raise Fault(f"this range is past the limit of {algebra.MAX_ELEMENTS:,} elements.")
         return algebra.array(
             [algebra.add(start, algebra.multiply(k, step)) for k in range(math.floor(steps + 1e-9) + 1)]

@@ -12,8 +12,8 @@ from cosim.system import Check, Reinit
 if TYPE_CHECKING:
     from cosim.modelica.lowering.expressions import Evaluator
 
-MAX_PASSES = 100_000  # of a while-loop whose condition is known
-MAX_OPEN_PASSES = 100  # of one whose condition depends on variables
+MAX_STATEMENTS = 500_000  # that one compilation may run
+MAX_OPEN_PASSES = 100  # of a while-loop whose condition depends on variables
 
 
 class Algorithm:
@@ -31,6 +31,9 @@ class Algorithm:
         return (end or scope).names
 
     def _block(self, statements: list[Node], scope: Scope) -> Scope | None:
+        self.evaluate.statements_run += len(statements) or 1
+        if self.evaluate.statements_run > MAX_STATEMENTS:
+            raise Fault(f"this has not ended after {MAX_STATEMENTS:,} statements, which is the limit.")
         for statement in statements:
             ((kind, node),) = statement.items()
             try:
@@ -135,9 +138,7 @@ class Algorithm:
         self._breaks.append([])
         scope: Scope | None = replace(start, events=False)
         open_passes = 0
-        for _ in range(MAX_PASSES):
-            if scope is None:
-                return self._leave(None, start)
+        while scope is not None:
             try:
                 condition = self.evaluate(node["block"]["cond"], scope)
             except OutOfRange as fault:
@@ -157,7 +158,7 @@ class Algorithm:
             if symbolic(condition):
                 self._breaks[-1].append(scope.given(invert(condition)))
             scope = self._block(node["block"]["stmts"], scope.given(condition))
-        raise Fault(f"this while-loop has not ended after {MAX_PASSES:,} passes.")
+        return self._leave(None, start)
 
     def _leave(self, last: Scope | None, start: Scope) -> Scope | None:
         """The state after a loop, from that at its end and those at its breaks."""

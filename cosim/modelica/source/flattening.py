@@ -30,7 +30,7 @@ _KNOWN_LIMITS = {
     r'unresolved Flat reference "\w+(\.\w+){2,}"': "{0} is not supported, as it is a field of a constant record in a "
     "package. Make the record a parameter of the model, or pass it to a function.",
     r'unresolved Flat reference "\w+"': "{0} is not supported.",
-    r'runtime operator "\w+"|[Cc]lock': "clocked equations are not supported. Use when sample(0, period) and pre().",
+    r'runtime operator "\w+"|[Cc]lock': rumoca.CLOCKED,
     r"function (statement|loop|return)": "the function {0} has a while, break or return, so it cannot give a size, a "
     "constant or a condition that selects equations. Write it with for and if.",
     r"impure": "impure functions, such as those for random numbers and files, are not supported.",
