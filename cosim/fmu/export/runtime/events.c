@@ -1,4 +1,6 @@
 /* Handle an event: iterate until relations, discrete variables and states agree. */
+#include <string.h>
+
 #include "instance.h"
 
 #define MAX_PASSES 100 /* and more in a model with many relations or discrete variables, which may form a chain */
@@ -47,7 +49,7 @@ static double tick_from(const Instance *self, const Clock *clock, double time) {
 }
 
 /* Find each clock's first tick, at the start or after a parameter has changed. A tick that is due stays due. */
-INTERNAL bool schedule_clocks(Instance *self) {
+static bool schedule_clocks(Instance *self) {
     const double now = self->v[SLOT_TIME], rounding = just_after(now) - now;
     for (int i = 0; i < self->model->n_clocks; i++) {
         const Clock *clock = &self->model->clocks[i];
@@ -152,14 +154,12 @@ INTERNAL bool has_events(const Model *model) {
 
 INTERNAL bool handle_event(Instance *self) {
     State *state = self->state;
-    const bool after_initialisation = self->v[SLOT_INITIAL] != 0;
     bool states_reset = false;
     state->event_due = true;
-    self->v[SLOT_INITIAL] = 0;
     if (state->retuned && !(run_program(self, self->model->parameters) && schedule_clocks(self))) return false;
-    /* A discrete v already equals pre(v), unless it is an input that has just been set, and then it must not. */
     if (evaluate(self, OUTPUTS) && !count_crossing(self)) return false;
-    advance_memory(self, after_initialisation);
+    /* A discrete v already equals pre(v), unless it is an input that has just been set, and then it must not. */
+    advance_memory(self, false);
     if (state->fresh >= OUTPUTS) update_relations(self, false, false);
     update_timers(self);
     if (!iterate_event(self, &states_reset)) return false;
@@ -171,8 +171,34 @@ INTERNAL bool handle_event(Instance *self) {
     state->step_to = state->step_from = self->v[SLOT_TIME];
     restart_watch(self, states_reset);
     find_next_event(self);
-    if (self->log_events && !state->tentative) report(self, STATUS_OK, "t = %.15g s: event", self->v[SLOT_TIME]);
+    if (self->log_events) report(self, STATUS_OK, "t = %.15g s: event", self->v[SLOT_TIME]);
     return true;
+}
+
+/* Show what the present values lead to, in such a way that setting others can take it back. */
+INTERNAL bool preview_event(Instance *self) {
+    take_back_event(self);
+    memcpy(self->undo, self->v, self->n_undone * sizeof(double));
+    self->state->tentative = true;
+    return handle_event(self);
+}
+
+INTERNAL void take_back_event(Instance *self) {
+    State *state = self->state;
+    if (!state->tentative) return;
+    memcpy(self->v, self->undo, self->n_undone * sizeof(double));
+    state->tentative = state->terminating = false;
+    state->event_due = true;
+    mark_stale(self);
+    forget_factors(self);
+}
+
+/* The event that ends initialisation. Inputs that are set before the first step are still in time for it. */
+INTERNAL bool first_event(Instance *self) {
+    if (!schedule_clocks(self)) return false;
+    self->v[SLOT_INITIAL] = 0;
+    advance_memory(self, true);
+    return preview_event(self);
 }
 
 /* Let the values that were set take effect for good. */

@@ -133,7 +133,6 @@ INTERNAL Status set_logging(Instance *self, bool on, size_t n, const char *const
 
 /* variables.c */
 INTERNAL const Variable *find_variable(Instance *self, unsigned reference, Type type);
-INTERNAL bool preview_event(Instance *self);
 INTERNAL Status bring_up_to_date(Instance *self);
 INTERNAL Status get_value(Instance *self, unsigned reference, Type type, double *value);
 INTERNAL Status set_value(Instance *self, unsigned reference, Type type, double value);
@@ -170,10 +169,12 @@ INTERNAL void restart_watch(Instance *self, bool states_reset);
 
 /* events.c */
 INTERNAL bool settle(Instance *self, Program program);
-INTERNAL bool schedule_clocks(Instance *self);
 INTERNAL bool run_checks(Instance *self);
 INTERNAL bool has_events(const Model *model);
 INTERNAL bool handle_event(Instance *self);
+INTERNAL bool preview_event(Instance *self);
+INTERNAL void take_back_event(Instance *self);
+INTERNAL bool first_event(Instance *self);
 INTERNAL bool commit_event(Instance *self);
 
 /* initialisation.c */

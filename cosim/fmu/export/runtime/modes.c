@@ -24,8 +24,7 @@ INTERNAL Status change_mode(Instance *self, int from, Mode to, const char *funct
 INTERNAL Status exit_initialisation(Instance *self) {
     if (!allowed(self, INITIALISING, "ExitInitializationMode")) return STATUS_ERROR;
     const bool solved = self->state->fresh >= OUTPUTS || initialise(self);
-    if (!solved || !run_checks(self) || !schedule_clocks(self) || !handle_event(self))
-        return report_failure(self, STATUS_ERROR);
+    if (!solved || !run_checks(self) || !first_event(self)) return report_failure(self, STATUS_ERROR);
     self->state->mode = self->co_simulation ? STEP_MODE : EVENT_MODE;
     return STATUS_OK;
 }

@@ -17,15 +17,11 @@ static void go_to(Instance *self, double time) {
     move_to(self, time, self->stages);
 }
 
-static bool read_margins(Instance *self, double *margins) {
+static bool look_at(Instance *self, double time, double *margins) {
+    go_to(self, time);
     if (!evaluate(self, OUTPUTS)) return false;
     for (int i = 0; i < self->model->n_watched; i++) margins[i] = margin_of(self, i);
     return true;
-}
-
-static bool look_at(Instance *self, double time, double *margins) {
-    go_to(self, time);
-    return read_margins(self, margins);
 }
 
 /* The fraction of an interval at which the first relation is half a band past its threshold, by straight lines. It is 1
@@ -107,8 +103,7 @@ static bool scan_to(Instance *self, double end, double finest, bool *event) {
 }
 
 /* The step size has shrunk to nothing against the edge of where the equations are defined. If a relation guards that
- * edge, as in `if h > 0 then sqrt(h) else 0`, a small step across it leads to the event that makes them defined again.
- */
+ * edge, as in `if h > 0 then sqrt(h) else 0`, a small step across it leads to the event that defines them again. */
 static bool cross_edge(Instance *self, double span) {
     const int n = self->model->n_states;
     const double from = self->v[SLOT_TIME];
@@ -122,7 +117,7 @@ static bool cross_edge(Instance *self, double span) {
         move_to(self, from + h, x);
         evaluate(self, OUTPUTS);
         if (!update_relations(self, true, false)) continue;
-        self->state->step = 0;
+        self->state->step = self->state->crawl = 0;
         mark_stale(self);
         return true;
     }

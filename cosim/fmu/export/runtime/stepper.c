@@ -7,14 +7,12 @@
 #define SAFETY 0.9
 #define MAX_GROWTH 6.0
 #define MAX_SHRINKING 0.1
-/* The explicit method is stable up to step * eigenvalue = 3.3, and an implicit step costs as much as several explicit
- * ones.
- */
+/* The explicit method is stable up to step * eigenvalue = 3.3. An implicit step costs several explicit ones. */
 #define STIFF 1.5
 #define UNSTABLE 3.0
 #define VOTES_TO_SWITCH 8
 #define CRAWL 1000 /* in tolerances: a step that moves no state by this much is a crawl, any other a stride */
-#define CRAWLS_TO_LENIENCY 2000
+#define LONG_CRAWL 2000
 #define CRAWLS_PER_STRIDE 100
 
 /* The time in which the fastest state would move by a hundredth of its scale. */
@@ -43,8 +41,7 @@ static void vote(State *state, double step, double eigenvalue) {
 }
 
 /* A derivative that jumps back and forth without events, as Coulomb friction written with sign() makes it, holds each
- * step to a movement of the size of the tolerance. Those errors cancel, so a long run of such steps earns a looser one.
- */
+ * step to a movement of the size of the tolerance. Those errors cancel, so a long crawl earns a looser tolerance. */
 static void watch_progress(Instance *self, bool held_back) {
     State *state = self->state;
     const int n = self->model->n_states;
@@ -52,7 +49,7 @@ static void watch_progress(Instance *self, bool held_back) {
     for (int i = 0; i < n && crawling; i++)
         crawling = fabs(self->dense[n + i] - self->dense[i]) < CRAWL * error_scale(self, i, self->dense[i]);
     if (crawling)
-        state->crawl += state->crawl < CRAWLS_TO_LENIENCY;
+        state->crawl += state->crawl < LONG_CRAWL;
     else
         state->crawl = state->crawl > CRAWLS_PER_STRIDE ? state->crawl - CRAWLS_PER_STRIDE : 0;
     if (state->crawl == 0) state->lenient = false;
@@ -107,16 +104,19 @@ INTERNAL bool take_step(Instance *self, double needed, double limit) {
         const double factor = defined ? larger(SAFETY * pow(trial.error + 1e-300, -0.2), MAX_SHRINKING) : 0.25;
         if (defined && trial.error <= 1) {
             /* A step that was cut short to land on the limit says nothing against a longer one. */
-            state->step = larger(h * smaller(factor, growth), factor >= 1 ? smaller(wanted, h * factor) : 0);
-            if (h < wanted / 100) state->step = wanted;
+            const double kept = h < wanted / 100 ? wanted : smaller(wanted, h * factor);
+            state->step = larger(h * smaller(factor, growth), kept);
             if (state->implicit || pieces > 1) vote(state, h, trial.eigenvalue);
             watch_progress(self, pieces > 1);
             accept_step(self, from, to);
             return true;
         }
         state->step = h * factor;
-        if (defined && state->crawl >= CRAWLS_TO_LENIENCY && state->tolerance < LENIENT_TOLERANCE)
-            become_lenient(self, from, trial.worst);
+        if (state->crawl >= LONG_CRAWL) {
+            /* At the edge of where the equations are defined, steps too short to change a state still succeed. */
+            if (!defined) return give_up(self, from, defined, trial.worst);
+            if (state->tolerance < LENIENT_TOLERANCE) become_lenient(self, from, trial.worst);
+        }
         if (h > 2 * shortest) continue;
         if (switched) return give_up(self, from, defined, trial.worst);
         /* A mode that is faster than time can resolve must be stepped over, and only the implicit method can. */

@@ -1,6 +1,4 @@
 /* Get and set variables by value reference. */
-#include <string.h>
-
 #include "instance.h"
 
 INTERNAL const Variable *find_variable(Instance *self, unsigned reference, Type type) {
@@ -15,23 +13,8 @@ INTERNAL const Variable *find_variable(Instance *self, unsigned reference, Type 
     return NULL;
 }
 
-/* Show what the values just set lead to, in such a way that setting others takes it back. */
-INTERNAL bool preview_event(Instance *self) {
-    memcpy(self->undo, self->v, self->n_undone * sizeof(double));
-    self->state->tentative = true;
-    return handle_event(self);
-}
-
-static void take_back_event(Instance *self) {
-    State *state = self->state;
-    memcpy(self->v, self->undo, self->n_undone * sizeof(double));
-    state->tentative = state->terminating = false;
-    state->event_due = true;
-    forget_factors(self);
-}
-
 INTERNAL Status bring_up_to_date(Instance *self) {
-    const State *state = self->state;
+    State *state = self->state;
     bool done = true;
     if (state->mode == INITIALISING)
         done = state->fresh >= OUTPUTS || initialise(self);
@@ -40,9 +23,10 @@ INTERNAL Status bring_up_to_date(Instance *self) {
     else if (state->mode & (RUNNING | TERMINATED))
         done = evaluate(self, OUTPUTS);
     if (done) return STATUS_OK;
-    /* Other values may yet succeed, so the instance lives on. */
-    report_failure(self, STATUS_DISCARD);
-    return state->mode == CONTINUOUS_MODE ? STATUS_DISCARD : STATUS_ERROR;
+    const int mode = state->mode;
+    const Status status = report_failure(self, mode == CONTINUOUS_MODE ? STATUS_DISCARD : STATUS_ERROR);
+    state->mode = mode; /* other values may yet succeed */
+    return status;
 }
 
 INTERNAL Status get_value(Instance *self, unsigned reference, Type type, double *value) {
@@ -78,9 +62,9 @@ INTERNAL Status set_value(Instance *self, unsigned reference, Type type, double 
     } else if (state->mode == CONTINUOUS_MODE && (variable->access == TUNABLE || type != REAL)) {
         return refuse(self, "%s can change in Event Mode only.", variable->name);
     } else {
-        if (state->tentative) take_back_event(self);
+        take_back_event(self);
         state->retuned |= variable->access == TUNABLE;
-        state->event_due |= state->retuned || has_events(self->model);
+        state->event_due |= state->mode != CONTINUOUS_MODE && (state->retuned || has_events(self->model));
     }
     self->v[slot] = value;
     state->disturbed = true;

@@ -180,8 +180,8 @@ def test_an_input_that_is_tried_and_taken_back_leaves_no_event(instantiate, fmi)
 def test_a_sample_sees_the_input_that_is_set_at_its_instant(instantiate):
     fmu = instantiate(COUNTER).start()
     for k in range(30):
-        fmu["u"] = k
-        assert fmu.step(0.1)["held"] == (k if k % 3 == 2 else k - k % 3)
+        fmu["u"] = 1 + k
+        assert fmu.step(0.1)["held"] == 1 + (k if k % 3 == 2 else k - k % 3)
 
 
 @pytest.mark.parametrize(

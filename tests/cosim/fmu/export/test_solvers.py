@@ -178,6 +178,10 @@ FAILURES = {
         model(STATE, "Real y(start = 0, fixed = true);", "equation", "der(x) = -1;", "der(y) = sqrt(x);"),
         r"t = (1|0\.9999\d*) s: \S+:6: der\(y\) is undefined for x = -",
     ),
+    "slow approach to an undefined root": (
+        model(STATE, "Real y(start = 0, fixed = true);", "equation", "der(x) = -1e-6;", "der(y) = sqrt(x - 0.999999);"),
+        r"t = (1|1\.000\d*|0\.999\d*) s: \S+:6: der\(y\) is undefined",
+    ),
     "explosion": (
         model(STATE, "equation", "der(x) = x^2;"),
         r"t = (1|1\.0000\d*|0\.9999\d*) s: .* x = .* without bound",
