@@ -1,6 +1,5 @@
 """Turn a controller into C and put it on a target."""
 
-from cosim.errors import InputError
 from cosim.protocols import Controller, Estimator
 from embedded.codegen.choice import Options, embeds, library_for
 from embedded.deployed import Deployed
@@ -39,8 +38,6 @@ def deploy(
         return controller
     options = Options(precision, qp_method, qp_tolerance, qp_max_iterations)
     library = library_for(controller, estimator, options, simd=target == "host")
-    if library.needs_clock and target != "host":
-        raise InputError("a board has no clock to keep it by. Bound the time with max_iterations instead.", "deadline")
     assert isinstance(controller, ProblemController)
     connection = Connection(baud, timeout, Limits(max_flash, max_ram))
     return Deployed(controller, library, open_target(target, Program.of(library), connection))

@@ -42,6 +42,11 @@ SettingKind: TypeAlias = Literal[
 ResultKind: TypeAlias = Literal["input", "rate", "estimate", "std", "innovation", "iterations"]
 
 
+def has_gaps(sensor: Sensor) -> bool:
+    """Whether NaN from `sensor` only means that there is no reading now, which a built-in estimator bridges."""
+    return bool(sensor.period or sensor.delay or sensor.outages)
+
+
 @dataclass(frozen=True)
 class Setting:
     """A number that may change between samples, or its future.

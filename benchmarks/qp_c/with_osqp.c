@@ -7,7 +7,8 @@ void solver_start(const sizes *size, const void *problem)
 {
     const int triangle = size->variables * (size->variables + 1) / 2;
     if (size->new_matrices)
-        osqp_update_data_mat(&solver, problem, 0, triangle, (const real *)problem + triangle, 0, size->rows * size->variables);
+        osqp_update_data_mat(&solver, problem, 0, triangle, (const real *)problem + triangle, 0,
+                             size->rows * size->variables);
     osqp_update_rho(&solver, 0.1);
     osqp_cold_start(&solver);
 }

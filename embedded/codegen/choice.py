@@ -35,7 +35,7 @@ def embeds(controller: Controller, estimator: Estimator) -> bool:
 
 
 def library_for(controller: Controller, estimator: Estimator | None, options: Options, *, simd: bool) -> Library:
-    """With `simd`, the code is for the vector registers of the host."""
+    """With `simd`, the code is for the vector registers of the host; without, for any board."""
     choice(options.precision, Precision, "precision")
     if not isinstance(controller, LinearMPC | NMPC):
         raise InputError(
@@ -54,7 +54,10 @@ def library_for(controller: Controller, estimator: Estimator | None, options: Op
             raise InputError("is an option of linear MPC. NMPC has `tolerance` and `max_iterations`.", key)
     from embedded.codegen.nonlinear import nonlinear_library
 
-    return nonlinear_library(controller, estimator, precision=options.precision, simd=simd)
+    library = nonlinear_library(controller, estimator, precision=options.precision, simd=simd)
+    if library.needs_clock and not simd:
+        raise InputError("a board has no clock to keep it by. Bound the time with max_iterations instead.", "deadline")
+    return library
 
 
 def _build(options: Options, simd: bool) -> Build:

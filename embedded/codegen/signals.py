@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from itertools import groupby
 
 from cosim.variables import Variables
-from embedded.library import Library
+from embedded.library import Library, has_gaps
 
 # Keywords of C and C++, and lower-case macros that compilers and their headers define.
 _RESERVED = frozenset(
@@ -60,7 +60,7 @@ class Signals:
     def __init__(self, library: Library, variables: Variables) -> None:
         self._variables = variables
         notes = dict.fromkeys(library.optional_readings, "NAN if it is not measured")
-        notes |= {x: "NAN between readings" for x, y in library.measurements.items() if y.period or y.delay}
+        notes |= {x: "NAN between readings" for x, y in library.measurements.items() if has_gaps(y)}
         readings = (*library.readings, *library.optional_readings)
         self.readings = self._members("", [(name, 1, notes.get(name, "")) for name in readings])
         self.settings = self._groups((x.kind, x.variable, len(x.ahead), _times(x.ahead)) for x in library.settings)

@@ -16,8 +16,8 @@ from embedded.qp.tables import Build, Rows
 from embedded.targets.host import address, aligned_zeros
 from embedded.targets.target import Program
 
-# Rounding moves the solution by about the unit roundoff times the square root of the condition number.
-_WORST_CONDITION = {"double": 1e15, "single": 1e10}
+# Rounding f alone can move the solution by the unit roundoff times the condition number.
+_WORST_CONDITION = {"double": 1e15, "single": 1e7}
 
 
 class DenseQP:

@@ -19,7 +19,7 @@ from embedded.qp.dense import DenseQP
 from embedded.qp.tables import Build, Method
 from embedded.targets.choice import Connection, open_target
 from embedded.targets.cortex import board_files
-from embedded.targets.host import address, aligned_zeros, load
+from embedded.targets.host import HOST_FLAGS, address, aligned_zeros, load
 
 _WORK_SIZES = """#include "fl_dense_qp.h"
 int fl_reals(int n, int m) { return FL_DENSE_QP_REALS(n, m); }
@@ -156,4 +156,7 @@ class _OnBoard:
 def _library(method: Method, precision: Precision) -> ctypes.CDLL:
     build = Build(method, precision, True, 0.0, None)
     config = config_header(precision, build.macros() | {"QP_PRICED": 0, "QP_SLACKS": 0})
-    return load("qp", DenseQP.files(build) | config | {"fl_work_sizes.c": _WORK_SIZES})
+    # The loops that matter are vectors already, and vectorising the rest for unknown lengths doubles the compile time.
+    return load(
+        "qp", DenseQP.files(build) | config | {"fl_work_sizes.c": _WORK_SIZES}, [*HOST_FLAGS, "-fno-tree-vectorize"]
+    )

@@ -16,7 +16,7 @@ Method: TypeAlias = Literal["dual-active-set", "mehrotra", "wright", "hildreth"]
 
 _NO_LENGTH = 1e-8  # stands for the length of a row of zeros, so that no violation of one passes for rounding
 _SOURCES = {
-    "dual-active-set": ("qp/fl_qp_active_set.c",),
+    "dual-active-set": ("qp/fl_qp_active_set.c", "qp/fl_qp_working_set.h"),
     "mehrotra": ("qp/fl_qp_interior.c", "qp/fl_qp_limits.h"),
     "wright": ("qp/fl_qp_interior.c", "qp/fl_qp_limits.h"),
     "hildreth": ("qp/fl_qp_hildreth.c", "qp/fl_qp_limits.h"),
@@ -56,7 +56,7 @@ class Build:
 
     def iteration_cap(self, size: int, rows: int) -> int:
         """For a QP with `size` unknowns."""
-        by_method = {"dual-active-set": 20 + 10 * size + 3 * rows, "hildreth": 100_000}
+        by_method = {"dual-active-set": 50 + 20 * size + 4 * rows, "hildreth": 100_000}
         return int(self.max_iterations or by_method.get(self.method, 100))
 
     def padded(self, count: int) -> int:
@@ -122,7 +122,7 @@ class Rows:
         precision = self.build.precision
         return "\n".join(table(f"qp_{x}", array, precision, aligned=True) for x, array in self.arrays.items())
 
-    def initializer(self, **replaced: str) -> str:
+    def initializer(self) -> str:
         """Braces that initialise an `fl_qp`."""
         members = {
             "variables": self.variables,
@@ -131,5 +131,5 @@ class Rows:
             "tolerance": literal(self.build.tolerance, self.build.precision),
             "panels": "qp_normals",
         }
-        members |= {name: f"qp_{name}" for name in self.arrays} | replaced
+        members |= {name: f"qp_{name}" for name in self.arrays}
         return "{\n" + "".join(f"    .{name} = {value},\n" for name, value in members.items()) + "}"

@@ -18,7 +18,8 @@ int main(void)
         fl_readings readings;
         fl_results results;
         fl_status status;
-        for (; change_samples[change] == k; change++) ((fl_real *)&settings)[change_places[change]] = change_values[change];
+        for (; change_samples[change] == k; change++)
+            ((fl_real *)&settings)[change_places[change]] = change_values[change];
         for (int i = 0; i < LENGTH(recorded_readings[0]); i++) ((fl_real *)&readings)[i] = recorded_readings[k][i];
         status = fl_step(&state, &readings, &settings, &results);
         if ((int)status != recorded_statuses[k]) {

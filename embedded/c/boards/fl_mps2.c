@@ -2,6 +2,8 @@
 #include "fl_board.h"
 #include "fl_link.h"
 
+#ifdef __arm__ /* so that a build of the whole folder for another processor passes over this file */
+
 #define REGISTER(address) (*(volatile uint32_t *)(address))
 
 #define UART_DATA REGISTER(0x40004000u)
@@ -100,3 +102,5 @@ static const struct {
     uint32_t *stack;
     void (*handlers[3])(void); /* reset, non-maskable interrupt, hard fault */
 } vectors __attribute__((section(".vectors"), used)) = {fl_stack_top, {fl_board_start, halt, halt}};
+
+#endif

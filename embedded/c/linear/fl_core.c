@@ -142,7 +142,7 @@ static int form_bounds(fl_state *state, const fl_real *settings)
 static int nearly_within_limits(const fl_qp_job *job)
 {
     for (int limit = 0; limit < 2 * FL_QP_ROWS; limit++) {
-        const fl_real excess = fl_qp_along(&qp, limit, job->v) - fl_qp_bound(&qp, job, limit);
+        const fl_real excess = fl_qp_excess(&qp, job, limit);
         if (!fl_is_finite(fl_qp_price(&qp, limit)) && excess > FL_NEGLIGIBLE * qp.scale[limit >> 1]) return 0;
     }
     return 1;
@@ -156,7 +156,8 @@ static fl_status optimise(fl_state *state, const fl_real *settings, int *iterati
     if (!fl_all_finite(state->solution + THETA_AT, FL_THETA_SIZE)) return FL_NUMERICAL_ERROR;
     fl_multiply(&gradient, state->solution + THETA_AT, state->gradient);
 #if FL_LIMITS
-    fl_qp_job job = {state->gradient, state->lower, state->upper, state->solution, state->qp_reals, state->qp_integers, 0};
+    fl_qp_job job = {state->gradient, state->lower, state->upper, state->solution,
+                     state->qp_reals, state->qp_integers, 0};
     if (!form_bounds(state, settings)) return FL_NUMERICAL_ERROR;
     const fl_status status = fl_qp_solve(&qp, &job);
     state->planned = status == FL_SOLVED || status == FL_ITERATION_LIMIT;

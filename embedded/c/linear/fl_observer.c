@@ -1,7 +1,11 @@
 /* The steady-state Kalman filter of fl_observer.h. */
 #include "fl_observer.h"
 
-enum { INPUTS_AT = FL_OBSERVER_STATES, RAMPS_AT = INPUTS_AT + FL_OBSERVER_INPUTS, ONE_AT = RAMPS_AT + FL_OBSERVER_INPUTS };
+enum {
+    INPUTS_AT = FL_OBSERVER_STATES,
+    RAMPS_AT = INPUTS_AT + FL_OBSERVER_INPUTS,
+    ONE_AT = RAMPS_AT + FL_OBSERVER_INPUTS
+};
 
 /* x = M [x; u; du; 1] */
 static void transform(const fl_matrix *M, fl_observer_state *state)
@@ -18,13 +22,15 @@ void fl_observer_init(fl_observer_state *state)
     state->started = 0;
 }
 
-void fl_observer_set_input(const fl_observer *observer, fl_observer_state *state, int input, fl_real value, fl_real ramp)
+void fl_observer_set_input(const fl_observer *observer, fl_observer_state *state, int input, fl_real value,
+                           fl_real ramp)
 {
     if (fl_is_finite(value)) state->point[INPUTS_AT + input] = value - observer->input_origin[input];
     state->point[RAMPS_AT + input] = ramp;
 }
 
-int fl_observer_correct(const fl_observer *observer, fl_observer_state *state, const fl_real *readings, fl_real *estimate)
+int fl_observer_correct(const fl_observer *observer, fl_observer_state *state, const fl_real *readings,
+                        fl_real *estimate)
 {
     fl_real *x = state->point, *y = state->of_readings;
     int finite;

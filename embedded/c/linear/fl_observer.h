@@ -25,12 +25,14 @@ typedef struct {
 
 void fl_observer_init(fl_observer_state *state);
 
-/* Says that an input acts from now on, and rises by `ramp` until the next sample. A value that is not finite is ignored. */
-void fl_observer_set_input(const fl_observer *observer, fl_observer_state *state, int input, fl_real value, fl_real ramp);
+/* An input acts from now on, and rises by `ramp` until the next sample. A value that is not finite is ignored. */
+void fl_observer_set_input(const fl_observer *observer, fl_observer_state *state, int input, fl_real value,
+                           fl_real ramp);
 
 /* Takes in the readings, and writes the estimate of the states and then of the measured variables.
  * Returns 0, and starts anew, if the estimate has outgrown all numbers. */
-int fl_observer_correct(const fl_observer *observer, fl_observer_state *state, const fl_real *readings, fl_real *estimate);
+int fl_observer_correct(const fl_observer *observer, fl_observer_state *state, const fl_real *readings,
+                        fl_real *estimate);
 
 void fl_observer_predict(const fl_observer *observer, fl_observer_state *state);
 

@@ -37,7 +37,8 @@ int32_t fl_frame_take(fl_decoder *decoder, uint8_t byte)
     if (count == 0) return FL_FRAME_PENDING;
     if (count < FL_FRAME_OVERHEAD || count > decoder->capacity) return FL_FRAME_DAMAGED;
     if (fl_frame_number(decoder->bytes + 2, 2) != count - FL_FRAME_OVERHEAD) return FL_FRAME_DAMAGED;
-    if (fl_frame_number(decoder->bytes + count - 4, 4) != extend_crc(0, decoder->bytes, count - 4)) return FL_FRAME_DAMAGED;
+    if (fl_frame_number(decoder->bytes + count - 4, 4) != extend_crc(0, decoder->bytes, count - 4))
+        return FL_FRAME_DAMAGED;
     return (int32_t)(count - FL_FRAME_OVERHEAD);
 }
 

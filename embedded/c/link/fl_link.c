@@ -12,9 +12,9 @@
 #define FL_LINK_CHUNK 32 /* reals in a frame of settings or of details */
 
 enum { HELLO = 1, RESET, SET, STEP, DETAILS, PREPARE, STACK, REFUSED = 0x7E, DAMAGED = 0x7F, REPLY = 0x80 };
-enum { LONGEST_REQUEST = 4 + sizeof(fl_real) * (FL_PROGRAM_READINGS > FL_LINK_CHUNK ? FL_PROGRAM_READINGS : FL_LINK_CHUNK) };
+enum { MOST_REALS = FL_PROGRAM_READINGS > FL_LINK_CHUNK ? FL_PROGRAM_READINGS : FL_LINK_CHUNK }; /* in a request */
 
-static uint8_t frame[LONGEST_REQUEST + FL_FRAME_OVERHEAD];
+static uint8_t frame[4 + MOST_REALS * sizeof(fl_real) + FL_FRAME_OVERHEAD];
 static fl_decoder decoder = {frame, sizeof frame, 0, 0};
 static int last_request = -1; /* its sequence number and command */
 static int running;           /* whether the state has been initialised since the board started */
@@ -55,10 +55,10 @@ static void step(const uint8_t *payload, uint32_t length)
 
 static int send_details(uint32_t first)
 {
-    const uint32_t count = FL_PROGRAM_DETAILS;
+    const uint32_t count = FL_PROGRAM_DETAILS, sent = count - first < FL_LINK_CHUNK ? count - first : FL_LINK_CHUNK;
     if (first >= count) return 0;
     fl_core_details(&state, details);
-    return reply(0, 0, details + first, (count - first < FL_LINK_CHUNK ? count - first : FL_LINK_CHUNK) * (uint32_t)sizeof(fl_real));
+    return reply(0, 0, details + first, sent * (uint32_t)sizeof(fl_real));
 }
 
 /* Returns whether the request was in order. */

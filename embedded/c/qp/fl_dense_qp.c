@@ -8,7 +8,8 @@ static int is_regular(const fl_qp *qp, const fl_real *f, const fl_qp_job *job)
     fl_pack faults = zero;
     for (int i = 0; i < fl_qp_padded_size(qp); i += FL_LANES) faults += zero * fl_load(f + i);
     for (int i = 0; i < FL_PADDED(fl_qp_rows(qp)); i += FL_LANES) {
-        const fl_pack lower = fl_larger(-most, fl_load(job->lower + i)), upper = -fl_larger(-most, -fl_load(job->upper + i));
+        const fl_pack lower = fl_larger(-most, fl_load(job->lower + i));
+        const fl_pack upper = -fl_larger(-most, -fl_load(job->upper + i));
         faults += fl_if_greater(lower, upper, one, zero * lower * upper);
     }
     return fl_sum_of_lanes(faults) == 0;

@@ -43,7 +43,7 @@ typedef struct {
 
 /* The work space for n entries of v and m rows. */
 #if FL_QP_METHOD == FL_QP_DUAL_ACTIVE_SET
-#define FL_QP_REALS(n, m) (2 * FL_PADDED(m) + ((n) + 5) * FL_PADDED(n) + (n) * ((n) + 1) / 2)
+#define FL_QP_REALS(n, m) (2 * FL_PADDED(m) + ((n) + 4) * FL_PADDED(n) + (n) * ((n) + 1) / 2)
 #define FL_QP_INTEGERS(n, m) (2 + (n) + FL_QP_PRICED * (m))
 #elif FL_QP_METHOD == FL_QP_HILDRETH
 #define FL_QP_REALS(n, m) (FL_PADDED(n) + 4 * (m))
@@ -69,8 +69,12 @@ static inline int fl_qp_rows(const fl_qp *qp) { return qp->rows; }
 
 static inline int fl_qp_size(const fl_qp *qp) { return fl_qp_variables(qp) + FL_QP_SLACKS; }
 static inline int fl_qp_padded_size(const fl_qp *qp) { return FL_PADDED(fl_qp_size(qp)); }
-static inline int fl_qp_slack(const fl_qp *qp, int row) { return FL_QP_SLACKS > 1 ? qp->slack[row] : fl_qp_variables(qp); }
 static inline fl_real fl_qp_sign(int limit) { return limit & 1 ? 1 : -1; }
+
+static inline int fl_qp_slack(const fl_qp *qp, int row)
+{
+    return FL_QP_SLACKS > 1 ? qp->slack[row] : fl_qp_variables(qp);
+}
 
 static inline const fl_real *fl_qp_row(const fl_qp *qp, int row)
 {
@@ -81,6 +85,14 @@ static inline fl_real fl_qp_price(const fl_qp *qp, int limit)
 {
     return FL_QP_PRICED ? qp->price[limit >> 1] : FL_INFINITY;
 }
+
+static inline int fl_qp_exists(const fl_qp_job *job, int limit)
+{
+    return fl_is_finite((limit & 1 ? job->upper : job->lower)[limit >> 1]);
+}
+
+/* By how much n'v may exceed b. */
+static inline fl_real fl_qp_tolerance(const fl_qp *qp, int limit) { return qp->tolerance * qp->scale[limit >> 1]; }
 
 /* b */
 static inline fl_real fl_qp_bound(const fl_qp *qp, const fl_qp_job *job, int limit)
@@ -95,6 +107,12 @@ static inline fl_real fl_qp_along(const fl_qp *qp, int limit, const fl_real *x)
     const int row = limit >> 1;
     const fl_real value = fl_qp_sign(limit) * fl_dot(fl_qp_row(qp, row), x, FL_PADDED(fl_qp_variables(qp)));
     return FL_QP_SLACKS ? value - qp->give[row] * x[fl_qp_slack(qp, row)] : value;
+}
+
+/* n'v - b */
+static inline fl_real fl_qp_excess(const fl_qp *qp, const fl_qp_job *job, int limit)
+{
+    return fl_qp_along(qp, limit, job->v) - fl_qp_bound(qp, job, limit);
 }
 
 /* x += a n */

@@ -2,60 +2,15 @@
  *
  * v is always the minimum subject to a working set of limits, held as equalities with multipliers of the right sign.
  * Each iteration brings in the limit that is broken most, or drops one whose multiplier has run out on the way there.
- * The normals of the working set are kept as N = Q R. Unlike a factor of N'N, this does not square their condition
- * number, which matters in single precision because the limits of successive samples are nearly parallel. The factors
- * do not depend on g or the bounds, so they are the warm start of the next solve.
  *
  * A row whose multiplier reaches its price gives way. From then on it pulls on v with that constant force, and its
  * limit faces the other way: the row must be looked at again if v comes back inside the bound.
  */
-#include "fl_qp.h"
+#include "fl_qp_working_set.h"
 
 #define ROUNDING (4 * FL_EPSILON)
-#define ATTEMPTS (FL_SINGLE ? 3 : 5)
+#define ATTEMPTS (FL_SINGLE ? 5 : 8) /* further ones, each with eight times the leeway of the last */
 #define RENEWAL 256 /* drops after which the oldest limit is entered afresh, so that rounding cannot build up */
-
-typedef struct {
-    const fl_qp *qp;
-    fl_qp_job *job;
-    fl_real *low, *high; /* by row: the scaled range in which it needs no attention */
-    fl_real *Q;          /* orthonormal columns */
-    fl_real *R;          /* upper triangle, column after column; the diagonal holds its reciprocals */
-    fl_real *lambda;     /* multipliers of the working set */
-    fl_real *z, *d, *r;  /* of the entering normal: n = Q d + z, and R r = d */
-    fl_real *residual;   /* n'v - b of the working set */
-    int *limits;         /* the working set, oldest first */
-    int *pull;           /* by row: 1 if it has given way upwards, -1 if downwards, else 0 */
-    int count, drops;
-    fl_real leeway; /* added to every b; see fl_qp_solve() */
-} solver;
-
-static inline solver open_solver(const fl_qp *qp, fl_qp_job *job)
-{
-    const int n = fl_qp_padded_size(qp), m = FL_PADDED(fl_qp_rows(qp));
-    solver s;
-    s.qp = qp;
-    s.job = job;
-    s.leeway = 0;
-    s.low = job->reals;
-    s.high = s.low + m;
-    s.lambda = s.high + m;
-    s.z = s.lambda + n;
-    s.d = s.z + n;
-    s.r = s.d + n;
-    s.residual = s.r + n;
-    s.Q = s.residual + n;
-    s.R = s.Q + fl_qp_size(qp) * n;
-    s.count = job->integers[0] - 1;
-    s.drops = s.count > 0 ? job->integers[1] : 0;
-    s.limits = job->integers + 2;
-    s.pull = s.limits + fl_qp_size(qp);
-    return s;
-}
-
-static inline fl_real *q_column(const solver *s, int k) { return s->Q + k * fl_qp_padded_size(s->qp); }
-static inline fl_real *r_column(const solver *s, int k) { return s->R + (k * (k + 1) >> 1); }
-static inline int pull_of(const solver *s, int row) { return FL_QP_PRICED ? s->pull[row] : 0; }
 
 /* The limit of a row that has given way is its broken bound, seen from outside. */
 static inline fl_real bound_of(const solver *s, int limit)
@@ -77,24 +32,9 @@ static fl_real noise_of(const solver *s, int limit)
     for (int j = 0; j < FL_PADDED(fl_qp_variables(s->qp)); j += FL_LANES) {
         const fl_pack term = fl_load(row + j) * fl_load(v + j), start = fl_load(g + j);
         /* The share of g keeps the figure from vanishing where v does. */
-        sum += fl_larger(term, -term) + fl_larger(start, -start) * (fl_real)1e-4;
+        sum += fl_larger(term, -term) + fl_larger(start, -start) * (fl_real)1e-6;
     }
     return ROUNDING * (fl_sum_of_lanes(sum) + fl_abs(bound_of(s, limit)));
-}
-
-static void watch(solver *s, int row)
-{
-    const fl_real scale = s->qp->scale[row], tolerance = s->qp->tolerance;
-    const fl_real lower = s->job->lower[row], upper = s->job->upper[row];
-    const int pull = pull_of(s, row);
-    s->low[row] = pull < 0 ? -FL_INFINITY : scale * ((pull ? upper : lower) - tolerance) - s->leeway;
-    s->high[row] = pull > 0 ? FL_INFINITY : scale * ((pull ? lower : upper) + tolerance) + s->leeway;
-}
-
-static inline void ignore(solver *s, int row)
-{
-    s->low[row] = -FL_INFINITY;
-    s->high[row] = FL_INFINITY;
 }
 
 /* How far their slacks have moved the bounds of a pack of rows. */
@@ -132,115 +72,24 @@ static int most_broken(const solver *s)
     return (int)fl_largest_lane(fl_if_greater(fl_spread(largest), worst, zero, where + 2 * fl_lane_numbers()));
 }
 
-/* Solves R r = d, and returns the sum of |r|. */
-static fl_real back_substitute(solver *s)
+/* Whether each limit of the working set holds as an equality. */
+static int is_settled(const solver *s)
 {
-    fl_real *r = s->r, sum = 0;
-    for (int k = s->count - 1; k >= 0; k--) {
-        const fl_real *entry = r_column(s, s->count - 1) + k;
-        fl_real rest = s->d[k];
-        for (int j = s->count - 1; j > k; entry -= j--) rest -= *entry * r[j];
-        r[k] = rest * *entry;
-        sum += fl_abs(r[k]);
-    }
-    return sum;
-}
-
-/* One pass of Gram-Schmidt: step = Q'z, z -= Q step and d += step. `restrict` lets z stay in registers. */
-static inline void deflate(fl_real *restrict z, fl_real *restrict d, fl_real *restrict step, const fl_real *restrict Q,
-                           int count, int n)
-{
-    for (int k = 0; k < count; k++) step[k] = fl_dot(Q + k * n, z, n);
-    for (int k = 0; k < count; k++) {
-        FL_UNROLLED
-        for (int j = 0; j < n; j += FL_LANES) fl_store(z + j, fl_load(z + j) - step[k] * fl_load(Q + k * n + j));
-        d[k] += step[k];
-    }
-}
-
-/* Splits the normal of a limit into Q d + z, and returns |z|^2. */
-static fl_real orthogonalise(solver *s, int limit)
-{
-    const int n = fl_qp_padded_size(s->qp);
-    fl_real length = 1;
-    fl_set_zero(s->z, n);
-    fl_set_zero(s->d, n);
-    fl_qp_add_normal(s->qp, limit, 1, s->z);
-    /* Gram-Schmidt needs a second pass if the first one cancelled most of the vector. */
-    for (int pass = 0; pass < 2; pass++) {
-        deflate(s->z, s->d, s->r, s->Q, s->count, n);
-        length = fl_dot(s->z, s->z, n);
-        if (length > (fl_real)0.1) break;
-    }
-    return length;
-}
-
-static void append(solver *s, int limit, fl_real multiplier, fl_real squared_length)
-{
-    const int k = s->count++;
-    fl_real *column = r_column(s, k);
-    for (int j = 0; j < k; j++) column[j] = s->d[j];
-    column[k] = 1 / fl_sqrt(squared_length);
-    fl_set_scaled(q_column(s, k), column[k], s->z, fl_qp_padded_size(s->qp));
-    s->limits[k] = limit;
-    s->lambda[k] = multiplier;
-    ignore(s, limit >> 1);
-}
-
-static void give_way(solver *s, int limit)
-{
-    s->pull[limit >> 1] += limit & 1 ? 1 : -1;
-    watch(s, limit >> 1);
-}
-
-/* Takes entry `gone` out of the working set. Givens rotations make R triangular again; d and r hold them meanwhile. */
-static void drop(solver *s, int gone)
-{
-    fl_real *cosine = s->d, *sine = s->r;
-    watch(s, s->limits[gone] >> 1);
-    s->count--;
-    s->drops++;
-    for (int k = gone; k < s->count; k++) {
-        const fl_real *old = r_column(s, k + 1), below = 1 / old[k + 1];
-        fl_real *column = r_column(s, k), *left = q_column(s, k), *right = q_column(s, k + 1), carried = old[gone];
-        for (int j = 0; j < gone; j++) column[j] = old[j];
-        for (int j = gone; j < k; j++) {
-            column[j] = cosine[j] * carried + sine[j] * old[j + 1];
-            carried = cosine[j] * old[j + 1] - sine[j] * carried;
-        }
-        column[k] = 1 / fl_sqrt(carried * carried + below * below);
-        cosine[k] = carried * column[k];
-        sine[k] = below * column[k];
-        for (int j = 0; j < fl_qp_padded_size(s->qp); j += FL_LANES) {
-            const fl_pack a = fl_load(left + j), b = fl_load(right + j);
-            fl_store(left + j, cosine[k] * a + sine[k] * b);
-            fl_store(right + j, cosine[k] * b - sine[k] * a);
-        }
-        s->limits[k] = s->limits[k + 1];
-        s->lambda[k] = s->lambda[k + 1];
-    }
-}
-
-/* Fills `residual`, and returns whether each limit of the working set holds as an equality. */
-static int measure(solver *s)
-{
-    int exact = 1;
     for (int k = 0; k < s->count; k++) {
         const int limit = s->limits[k];
-        const fl_real residual = excess_of(s, limit);
-        const fl_real beyond = fl_abs(residual) - s->qp->tolerance * s->qp->scale[limit >> 1];
-        s->residual[k] = residual;
-        if (exact && !(beyond <= 0 || beyond <= noise_of(s, limit))) exact = 0;
+        const fl_real beyond = fl_abs(excess_of(s, limit)) - fl_qp_tolerance(s->qp, limit);
+        if (!(beyond <= 0 || beyond <= noise_of(s, limit))) return 0;
     }
-    return exact;
+    return 1;
 }
 
-/* Removes the residuals by the shortest move of v: with R'd = residual, v -= Q d and lambda += R^-1 d. */
+/* The shortest move of v that makes them hold: with R'd = N'v - b, v -= Q d and lambda += R^-1 d. */
 static void project(solver *s)
 {
+    for (int k = 0; k < s->count; k++) s->d[k] = excess_of(s, s->limits[k]);
     for (int k = 0; k < s->count; k++) {
         const fl_real *column = r_column(s, k);
-        fl_real rest = s->residual[k];
+        fl_real rest = s->d[k];
         for (int j = 0; j < k; j++) rest -= column[j] * s->d[j];
         s->d[k] = rest * column[k];
         fl_add_scaled(s->job->v, -s->d[k], q_column(s, k), fl_qp_padded_size(s->qp));
@@ -249,56 +98,56 @@ static void project(solver *s)
     for (int k = 0; k < s->count; k++) s->lambda[k] += s->r[k];
 }
 
-/* Finds the minimum on the working set, and drops limits until every multiplier is within its range. */
-static void settle(solver *s)
+/* The entry of the working set whose multiplier is furthest outside its range, or -1. */
+static int most_astray(const solver *s)
+{
+    fl_real worst = 0;
+    int found = -1;
+    for (int k = 0; k < s->count; k++) {
+        fl_real outside = -s->lambda[k];
+        if (FL_QP_PRICED) outside = fl_max(outside, s->lambda[k] - fl_qp_price(s->qp, s->limits[k]));
+        if (outside > worst) worst = outside, found = k;
+    }
+    return found;
+}
+
+/* Sets v to the minimum under the rows that have given way, and no others. */
+static void release(solver *s)
 {
     const fl_qp *qp = s->qp;
-    for (;;) {
-        fl_real worst = 0;
-        int gone = -1;
-        fl_set_scaled(s->job->v, -1, s->job->g, fl_qp_padded_size(qp));
-        for (int row = 0; FL_QP_PRICED && row < fl_qp_rows(qp); row++)
-            if (s->pull[row]) fl_qp_add_normal(qp, 2 * row + (s->pull[row] > 0), -qp->price[row], s->job->v);
+    fl_set_scaled(s->job->v, -1, s->job->g, fl_qp_padded_size(qp));
+    for (int row = 0; FL_QP_PRICED && row < fl_qp_rows(qp); row++)
+        if (s->pull[row]) fl_qp_add_normal(qp, 2 * row + (s->pull[row] > 0), -qp->price[row], s->job->v);
+    for (int k = 0; k < s->count; k++) s->lambda[k] = 0;
+}
+
+/* Moves v to the minimum on the working set, and drops limits until every multiplier is within its range. It goes on
+ * from v if that is already near, and otherwise starts each try `afresh`, to forget the rounding of wild multipliers. */
+static void settle(solver *s, int afresh)
+{
+    for (;; s->job->iterations++) {
+        int gone, yields;
+        if (afresh) release(s);
         if (!s->count) return;
-        for (int k = 0; k < s->count; k++) {
-            s->residual[k] = excess_of(s, s->limits[k]);
-            s->lambda[k] = 0;
-        }
         project(s);
-        for (int k = 0; k < s->count; k++) {
-            fl_real outside = -s->lambda[k];
-            if (FL_QP_PRICED) outside = fl_max(outside, s->lambda[k] - fl_qp_price(qp, s->limits[k]));
-            if (outside > worst) worst = outside, gone = k;
-        }
-        if (gone < 0) return;
-        if (FL_QP_PRICED && s->lambda[gone] > 0) give_way(s, s->limits[gone]);
+        if ((gone = most_astray(s)) < 0) return;
+        yields = FL_QP_PRICED && s->lambda[gone] > 0;
+        if (yields) s->lambda[gone] -= fl_qp_price(s->qp, s->limits[gone]);
+        if (!afresh) fl_qp_add_normal(s->qp, s->limits[gone], s->lambda[gone], s->job->v);
+        if (yields) give_way(s, s->limits[gone]);
         drop(s, gone);
-        s->job->iterations++;
     }
 }
 
 /* Takes over what is still of use from the last solve, or nothing if `count` is negative. */
-static void start(solver *s)
+static void take_over(solver *s)
 {
-    const fl_qp *qp = s->qp;
-    const fl_real tolerance = qp->tolerance, leeway = s->leeway;
-    for (int i = 0; i < FL_PADDED(fl_qp_rows(qp)); i += FL_LANES) {
-        const fl_pack scale = fl_load(qp->scale + i);
-        fl_store(s->low + i, scale * (fl_load(s->job->lower + i) - tolerance) - leeway);
-        fl_store(s->high + i, scale * (fl_load(s->job->upper + i) + tolerance) + leeway);
-    }
     for (int k = s->count - 1; k >= 0; k--)
         if (!fl_is_finite(bound_of(s, s->limits[k])) || (k == 0 && s->drops > RENEWAL)) drop(s, k);
-    for (int row = 0; FL_QP_PRICED && row < fl_qp_rows(qp); row++) {
-        if (s->count < 0) s->pull[row] = 0;
-        if (!s->pull[row]) continue;
-        if (!fl_is_finite(s->pull[row] > 0 ? s->job->upper[row] : s->job->lower[row])) s->pull[row] = 0;
-        watch(s, row);
-    }
+    for (int row = 0; FL_QP_PRICED && row < fl_qp_rows(s->qp); row++)
+        if (s->count < 0 || (s->pull[row] && !fl_qp_exists(s->job, 2 * row + (s->pull[row] > 0)))) s->pull[row] = 0;
     if (s->count < 0) s->count = 0;
     if (s->count == 0 || s->drops > RENEWAL) s->drops = 0;
-    for (int k = 0; k < s->count; k++) ignore(s, s->limits[k] >> 1);
-    settle(s);
 }
 
 /* For a limit whose normal is N r: by how much it is broken where the working set holds exactly, in units of the
@@ -381,22 +230,19 @@ static fl_status enter(solver *s, int limit)
 
 static fl_status iterate(solver *s)
 {
-    int refinements = 0;
-    start(s);
-    for (;;) {
-        const int limit = most_broken(s);
-        if (limit >= 0) {
+    take_over(s);
+    /* Any pass after the first only removes the rounding that v has gathered on its way. */
+    for (int pass = 0; pass < 8; pass++) {
+        watch_all(s);
+        settle(s, pass == 0);
+        for (int limit; (limit = most_broken(s)) >= 0; s->job->iterations++) {
             const fl_status status = enter(s, limit);
             if (status != FL_SOLVED) return status;
-            s->job->iterations++;
-        } else if (measure(s)) {
-            return fl_is_finite(fl_dot(s->job->v, s->job->v, fl_qp_padded_size(s->qp))) ? FL_SOLVED : FL_NUMERICAL_ERROR;
-        } else if (++refinements > 6) {
-            return FL_NUMERICAL_ERROR;
-        } else {
-            project(s);
         }
+        if (!fl_is_finite(fl_dot(s->job->v, s->job->v, fl_qp_padded_size(s->qp)))) break;
+        if (is_settled(s)) return FL_SOLVED;
     }
+    return FL_NUMERICAL_ERROR;
 }
 
 fl_status fl_qp_solve(const fl_qp *qp, fl_qp_job *job)
@@ -407,7 +253,10 @@ fl_status fl_qp_solve(const fl_qp *qp, fl_qp_job *job)
     /* Limits that leave only a sliver between them make the working set singular. Moving them all outwards by a few
      * rounding errors gives the sliver an inside, which bounds the multipliers. */
     for (int attempt = 0; (status = iterate(&s)) == FL_NUMERICAL_ERROR && attempt < ATTEMPTS; attempt++) {
-        s.leeway = attempt ? 8 * s.leeway : FL_EPSILON / 4 * fl_sqrt(fl_dot(job->g, job->g, fl_qp_padded_size(qp)));
+        const int n = fl_qp_padded_size(qp);
+        const fl_real gg = fl_dot(job->g, job->g, n), vv = fl_min(fl_dot(job->v, job->v, n), gg);
+        s.leeway = attempt ? 8 * s.leeway : FL_EPSILON / 4 * fl_sqrt(vv + (fl_real)1e-6 * gg);
+        if (!fl_is_finite(s.leeway)) break;
         s.count = -1;
     }
     /* A solve that was cut short is worth carrying on; one that failed is not. */

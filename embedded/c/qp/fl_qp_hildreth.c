@@ -28,7 +28,7 @@ static int sweep(const fl_qp *qp, fl_qp_job *job, fl_real *lambda, fl_real *chan
         if (change[limit] == 0) continue;
         lambda[limit] += change[limit];
         fl_qp_add_normal(qp, limit, -change[limit], job->v);
-        if (fl_abs(change[limit]) > accuracy + qp->tolerance * qp->scale[limit >> 1]) converged = 0;
+        if (fl_abs(change[limit]) > accuracy + fl_qp_tolerance(qp, limit)) converged = 0;
     }
     return converged;
 }
@@ -44,7 +44,7 @@ fl_status fl_qp_solve(const fl_qp *qp, fl_qp_job *job)
 
     for (job->iterations = 0; status == FL_ITERATION_LIMIT && job->iterations < qp->max_iterations; job->iterations++) {
         if (sweep(qp, job, lambda, change)) {
-            if (fl_qp_imbalance(qp, job, lambda, sum) <= 50)
+            if (fl_qp_imbalance(qp, job, lambda, sum) <= FL_QP_ACCEPTABLE)
                 status = FL_SOLVED;
             else
                 recover(qp, job, lambda);

@@ -192,7 +192,8 @@ static fl_real distance_from_optimum(solver *s)
         excess = fl_qp_excess(s->qp, s->job, i);
         error = excess < 0 ? fl_min(-excess, s->lambda[i]) : excess;
         if (is_priced(s, i) && excess > 0) error = fl_min(excess, nu_of(s, i) - 4 * FL_EPSILON * s->lambda[i]);
-        worst = fl_max(error / (accuracy + s->qp->tolerance * s->qp->scale[i >> 1]), worst);
+        error = (error - fl_qp_tolerance(s->qp, i)) / accuracy;
+        worst = fl_max(excess > 0 && !is_priced(s, i) ? 16 * error : error, worst); /* a broken limit matters most */
     }
     return worst;
 }
@@ -201,13 +202,11 @@ static fl_real cube(fl_real x) { return x * x * x; }
 
 static fl_status iterate(solver *s)
 {
-    /* Once rounding keeps the iterates from improving, this much more than the accuracy aimed at is accepted. */
-    const fl_real acceptable = (fl_real)(FL_SINGLE ? 50 : 1e4);
     fl_real centring = (fl_real)0.1, best = FL_INFINITY;
     for (;; s->job->iterations++) {
         const fl_real distance = distance_from_optimum(s), gap = mean_gap(s, 0);
         fl_real step;
-        if (distance <= 1 || (distance <= acceptable && distance > (fl_real)0.7 * best)) return FL_SOLVED;
+        if (distance <= 1 || (distance <= FL_QP_ACCEPTABLE && distance > (fl_real)0.7 * best)) return FL_SOLVED;
         if (!fl_is_finite(distance) || !(gap > 0 && fl_is_finite(gap))) return FL_NUMERICAL_ERROR;
         if (fl_qp_contradiction(s->qp, s->job, s->lambda, s->spare)) return FL_INFEASIBLE;
         if (fl_qp_contradiction(s->qp, s->job, s->dlambda, s->spare)) return FL_INFEASIBLE;

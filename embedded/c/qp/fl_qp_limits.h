@@ -7,23 +7,15 @@
 /* These methods only approach the solution. They stop this near to it, relative to fl_qp_magnitude(). */
 #define FL_QP_ACCURACY ((fl_real)(FL_SINGLE ? 2e-6 : 1e-12))
 
-static inline int fl_qp_exists(const fl_qp_job *job, int limit)
-{
-    return fl_is_finite((limit & 1 ? job->upper : job->lower)[limit >> 1]);
-}
-
-/* n'v - b */
-static inline fl_real fl_qp_excess(const fl_qp *qp, const fl_qp_job *job, int limit)
-{
-    return fl_qp_along(qp, limit, job->v) - fl_qp_bound(qp, job, limit);
-}
-
 /* The size of v. The share of g keeps it from vanishing where v does. */
 static inline fl_real fl_qp_magnitude(const fl_qp *qp, const fl_qp_job *job)
 {
     const int n = fl_qp_padded_size(qp);
-    return fl_sqrt(fl_dot(job->v, job->v, n) + (fl_real)1e-6 * fl_dot(job->g, job->g, n));
+    return fl_sqrt(fl_dot(job->v, job->v, n) + (fl_real)(FL_SINGLE ? 1e-10 : 1e-6) * fl_dot(job->g, job->g, n));
 }
+
+/* Once rounding keeps the iterates from improving, they are accepted this many times further away. */
+#define FL_QP_ACCEPTABLE ((fl_real)(FL_SINGLE ? 50 : 1e4))
 
 /* Sets v to the minimum without limits, and returns the most by which that breaks one beyond the tolerance. */
 static inline fl_real fl_qp_unconstrained(const fl_qp *qp, fl_qp_job *job)
@@ -32,7 +24,7 @@ static inline fl_real fl_qp_unconstrained(const fl_qp *qp, fl_qp_job *job)
     fl_set_scaled(job->v, -1, job->g, fl_qp_padded_size(qp));
     for (int limit = 0; limit < 2 * fl_qp_rows(qp); limit++) {
         const fl_real excess = fl_qp_exists(job, limit) ? fl_qp_excess(qp, job, limit) : 0;
-        if (excess > qp->tolerance * qp->scale[limit >> 1]) worst = fl_max(excess, worst);
+        if (excess > fl_qp_tolerance(qp, limit)) worst = fl_max(excess, worst);
     }
     return worst;
 }
@@ -43,18 +35,18 @@ static inline int fl_qp_contradiction(const fl_qp *qp, const fl_qp_job *job, con
 {
     const int n = fl_qp_padded_size(qp);
     const fl_real far = (fl_real)(FL_SINGLE ? 1e3 : 1e7);
-    fl_real gap = 0, noise = 0, size = 0;
+    const fl_real magnitude = fl_qp_magnitude(qp, job);
+    fl_real gap = 0, noise = 0;
     fl_set_zero(sum, n);
     for (int limit = 0; limit < 2 * fl_qp_rows(qp); limit++) {
         if (weights[limit] > 0 && !fl_is_finite(fl_qp_price(qp, limit))) {
-            const fl_real term = weights[limit] * fl_qp_bound(qp, job, limit);
+            const fl_real term = weights[limit] * (fl_qp_bound(qp, job, limit) + fl_qp_tolerance(qp, limit));
             fl_qp_add_normal(qp, limit, weights[limit], sum);
             gap -= term;
-            size += fl_abs(term);
-            noise += FL_EPSILON * weights[limit];
+            noise += FL_EPSILON * (16 * fl_abs(term) + weights[limit] * magnitude);
         }
     }
-    return gap > noise * fl_qp_magnitude(qp, job) + 16 * FL_EPSILON * size + far * fl_sqrt(fl_dot(sum, sum, n)) * fl_qp_magnitude(qp, job);
+    return gap > noise + far * magnitude * fl_sqrt(fl_dot(sum, sum, n));
 }
 
 /* Writes v + g + N lambda, and returns its length over the length that is allowed. */

@@ -11,7 +11,7 @@ from cosim.protocols import Estimator, Plan, Status
 from embedded.codegen.c_text import c_files, config_header
 from embedded.codegen.linear.constants import Constants
 from embedded.codegen.linear.layout import Layout
-from embedded.library import Library
+from embedded.library import Library, has_gaps
 from embedded.qp.tables import Build
 from estimators.kalman import Kalman
 from estimators.observer import Observer
@@ -36,7 +36,7 @@ def linear_library(controller: LinearMPC, estimator: Estimator | None, build: Bu
     law, observer = design.law, observer_for(controller, estimator)
     sensors = dict(estimator.measurements) if estimator and observer else {}
     layout = Layout(law, observer, controller.optional_reads)
-    sporadic = {name for name, sensor in sensors.items() if sensor.period or sensor.delay} - set(law.disturbances)
+    sporadic = {name for name, sensor in sensors.items() if has_gaps(sensor)} - set(law.disturbances)
     required = [name not in sporadic for name in layout.readings] + [False] * len(layout.optional)
     constants = Constants(controller.problem, layout, build, required)
 
