@@ -12,9 +12,10 @@ import itertools
 import math
 import operator
 import weakref
+from abc import abstractmethod
 from collections.abc import Callable, Sequence
 from ctypes import byref, c_bool, c_char_p, c_double, c_int, c_size_t, c_uint, c_void_p
-from typing import Any
+from typing import Any, ClassVar
 
 import fmpy
 import numpy as np
@@ -36,7 +37,7 @@ class _FmpyInstance(Instance):
     """What FMI 2 and FMI 3 have in common."""
 
     # For each type in the XML: how the names of its functions end, and its C type.
-    _types: dict[str, tuple[str, Any]]
+    _types: ClassVar[dict[str, tuple[str, Any]]]
     _flag: Any  # the C type of a Boolean
     _derivatives_function: str
     _step: Callable[[], int]
@@ -62,8 +63,8 @@ class _FmpyInstance(Instance):
         else:
             self._step = self._bind("DoStep", self._time, self._step_size, self._never_back, *self._step_results())
 
-    def _instantiate(self) -> None:
-        raise NotImplementedError
+    @abstractmethod
+    def _instantiate(self) -> None: ...
 
     def _step_results(self) -> Sequence[Any]:
         return ()
@@ -314,7 +315,7 @@ def _fmi2_logger(environment: int, name: bytes | None, status: int, category: by
 
 
 class Fmi2Instance(_FmpyInstance):
-    _types = {  # noqa: RUF012
+    _types: ClassVar = {
         "Real": ("Real", c_double),
         "Integer": ("Integer", c_int),
         "Enumeration": ("Integer", c_int),
@@ -351,7 +352,7 @@ class Fmi2Instance(_FmpyInstance):
 
 
 class Fmi3Instance(_FmpyInstance):
-    _types = {  # noqa: RUF012
+    _types: ClassVar = {
         "Float64": ("Float64", c_double),
         "Float32": ("Float32", ctypes.c_float),
         "Enumeration": ("Int64", ctypes.c_int64),

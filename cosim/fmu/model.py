@@ -29,6 +29,7 @@ class FmuModel(Model):
         self.fmu = describe(unpack(path), shown_as or path)
         self.name, self.description = self.fmu.name, self.fmu.description
         self.variables, self.experiment = self.fmu.variables, self.fmu.experiment
+        self.structural = frozenset(name for name, slot in self.fmu.slots.items() if slot.structural)
         self.values: Mapping[str, float | str] = {}  # those that the user gave
         self._probes: dict[tuple[str, ...], Probe] = {}
 
@@ -83,7 +84,7 @@ class FmuModel(Model):
             if self.variables.find(name, *([Role.PARAMETER] if name in parameters else [])).kind is Kind.STRING:
                 raise InputError(f"{name} is text, not a number.")
         for name in parameters:
-            if self.fmu.slots[name].structural:
+            if name in self.structural:
                 raise InputError(f"{name} is a structural parameter of {self.name}, so it cannot change in a run.")
         return black_box(self._probe(tuple(parameters)), outputs)
 
@@ -116,7 +117,7 @@ class FmuModel(Model):
 
     def _resized(self, parameters: Mapping[str, Value]) -> Fmu:
         """The FMU with its arrays as long as the structural parameters among `parameters` make them."""
-        structural = [name for name, slot in self.fmu.slots.items() if slot.structural and slot.type == "UInt64"]
+        structural = sorted(name for name in self.structural if self.fmu.slots[name].type == "UInt64")
         if not any(name in parameters for name in structural):
             return self.fmu
         sizes = {}

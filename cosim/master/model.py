@@ -36,6 +36,7 @@ class CoupledModel(Model):
         variables = {key: model.variables for key, model in units.items()}
         self._wiring = Wiring(self.name, variables, self.connections, self._is_difference)
         self.variables = self._wiring.variables
+        self.structural = frozenset(f"{key}.{name}" for key, model in units.items() for name in model.structural)
         self.experiment = experiment or longest(model.experiment for model in units.values())
 
     def with_values(

@@ -206,9 +206,19 @@ class AdaptiveStep(Stepper):
     def _note_miss(self, errors: Vector, step: float, is_shortest: bool) -> None:
         """Take note of a step that was accepted beyond the tolerance, and speak up if that matters."""
         network, worst = self.network, errors.max()
-        self._last_miss, self._misses = network.time, self._misses + 1
+        self._last_miss = network.time
+        self._misses += is_shortest or worst > 10  # Smooth signals miss too, but only just.
         self._culprit = network.wiring.connections[int(errors.argmax())]
-        if self._one_way and worst * self.settings.tolerance > 0.01 and step > self._longest / 100 and not is_shortest:
+        if worst * self.settings.tolerance < 0.01:
+            return
+        source = network.units[network.wiring.owners[self._culprit.output][0]]
+        if self._grid and not source.fixed_step and self._prediction.degrees[errors.argmax()] == 2:
+            self._warn_once(
+                "grid",
+                f"{self._culprit} needs shorter steps than the {self._grid:g} s in which one of the units moves, so "
+                "its tolerance is not kept.",
+            )
+        elif self._one_way and step > self._longest / 100 and not is_shortest:
             self._warn_once(
                 "late",
                 f"{self._culprit} jumped, and {self._one_way[0]} cannot roll back, so the jump may have arrived up to "

@@ -73,6 +73,15 @@ def test_accuracy_depends_neither_on_the_sample_time_nor_on_scales(samples, ampl
     assert worst_error(oscillator(amplitude=amplitude, omega=omega), samples, amplitude, omega) < 2e-4
 
 
+@pytest.mark.filterwarnings("error")
+def test_fast_smooth_signals_in_a_long_run_are_not_taken_for_noise():
+    plant = oscillator()
+    plant.start(0, 1e5, {}, {}, ["mass.s"])
+    plant.advance(5)
+    assert plant.read()[0] == pytest.approx(1, abs=3e-4)
+    plant.close()
+
+
 def test_the_error_follows_the_tolerance():
     assert 1e-4 < worst_error(oscillator(tolerance=1e-3)) < 2e-2
     assert worst_error(oscillator(tolerance=1e-7)) < 2e-6
@@ -189,6 +198,12 @@ def test_a_connection_that_jumps_at_every_step_does_not_stall_the_run():
 
 def test_units_that_need_a_constant_step_get_one():
     assert worst_error(oscillator((SAVES,), (VARIABLE_STEP,))) < 1e-3
+
+
+def test_a_constant_step_that_is_too_long_for_another_unit_is_reported():
+    units = {"slow": unit((), options={"step": 0.5}), "fast": unit(start={"x": 1}, a=1)}
+    with pytest.warns(FmuloopWarning, match=r"fast\.x -> slow\.u needs shorter steps than the 0\.5 s"):
+        simulate(couple(units, [("fast.x", "slow.u")]), 3, 1, [])
 
 
 def test_a_unit_can_end_the_run_for_all():
