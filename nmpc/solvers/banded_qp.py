@@ -43,19 +43,27 @@ class BandedQP:
     the curvature is negative. The factor is kept for as long as the matrices and the active set stay the same.
     """
 
-    def __init__(self, jacobian: ca.Sparsity, hessian: ca.Sparsity, slack: float) -> None:
-        """`jacobian` is that of c, and `hessian` an upper triangle.
+    def __init__(self, jacobian: ca.Sparsity, hessian: ca.Sparsity, equations: np.ndarray, slack: float) -> None:
+        """`jacobian` is that of c, `hessian` an upper triangle, and `equations` marks the rows that are always equal.
 
         A constraint that is broken by less than `slack`, or pulls the wrong way by less, stays as it is.
         """
         J, H = ca.MX.sym("J", jacobian), ca.MX.sym("H", hessian)
         W, shift = ca.MX.sym("W", jacobian.size1()), ca.MX.sym("shift")
-        K = ca.tril(J.T @ (ca.diag(W) @ J)) + H.T + shift * ca.DM.eye(hessian.size1())
-        self._assemble = Buffered(ca.Function("assemble", [J, H, W, shift], [K]))
-        self.J_values, self.H_values, self._weights, self._shift = self._assemble.inputs
-        rows, columns = (np.array(indices) for indices in K.sparsity().get_triplet())
-        self._band = np.zeros((hessian.size1(), (rows - columns).max() + 1))
-        self._in_band = columns * self._band.shape[1] + rows - columns
+
+        def product(chosen: np.ndarray) -> ca.MX:
+            rows = np.flatnonzero(chosen).tolist()
+            return ca.tril(J[rows, :].T @ (ca.diag(W[rows]) @ J[rows, :]))
+
+        # The equations' part is the costly one, and it does not change with the active set.
+        fixed, varied = product(equations) + H.T + shift * ca.DM.eye(hessian.size1()), product(~equations)
+        self._fixed = Buffered(ca.Function("fixed", [J, H, W, shift], [fixed]))
+        self._varied = Buffered(ca.Function("varied", [J, H, W, shift], [varied]), self._fixed.inputs)
+        self.J_values, self.H_values, self._weights, self._shift = self._fixed.inputs
+        places = [np.array(part.sparsity().get_triplet(), dtype=int) for part in (fixed, varied)]
+        width = 1 + max((rows - columns).max(initial=0) for rows, columns in places)
+        self._fixed_places, self._varied_places = (columns * width + rows - columns for rows, columns in places)
+        self._fixed_band, self._band = np.zeros((2, hessian.size1(), width))  # LAPACK's lower band, transposed
         self._J_rows = np.array(jacobian.row())
         structure = (self.J_values, self._J_rows, np.array(jacobian.colind()))
         self._J, self._Jt = csc_array(structure, jacobian.shape), csr_array(structure, jacobian.shape[::-1])
@@ -69,7 +77,9 @@ class BandedQP:
         """Take new `J_values` and `H_values`, with `shift` added to the diagonal of H."""
         self._shift[0], self._factored = shift, b""
         self._D = STIFFNESS / np.maximum(np.bincount(self._J_rows, self.J_values**2, len(self._D)), 1e-8)
-        self._margin = self._slack * self._D
+        self._margin, self._weights[:] = self._slack * self._D, self._D
+        self._fixed()
+        self._fixed_band.ravel()[self._fixed_places] = self._fixed.outputs[0]
 
     def solve(self, G: Vector, c: Vector, lower: Vector, upper: Vector, λ: Vector, *, persist: bool) -> Step | None:
         """Unless it is to `persist`, it gives up with None as soon as the active set of λ proves wrong."""
@@ -152,9 +162,9 @@ class BandedQP:
 
     def _factor(self, weights: Vector) -> None:
         self._weights[:], self._factored = weights, b""
-        self._assemble()
-        self._band.fill(0.0)
-        self._band.ravel()[self._in_band] = self._assemble.outputs[0]
+        self._varied()
+        self._band[:] = self._fixed_band
+        self._band.ravel()[self._varied_places] += self._varied.outputs[0]
         self.factorisations += 1
         if lapack.dpbtrf(self._band.T, lower=1, overwrite_ab=1)[1]:
             raise Indefinite

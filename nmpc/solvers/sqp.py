@@ -1,5 +1,6 @@
 """Sequential quadratic programming that is quickest when the guess is the last sample's solution."""
 
+import contextlib
 import math
 from time import perf_counter
 
@@ -26,8 +27,8 @@ class SQP:
     """Newton's method on the optimality conditions, with a line search on an l1 merit function.
 
     Derivatives and their factorisation are kept while the steps shrink quickly, so that most iterations cost only a
-    gradient and a back-substitution. Where the exact Hessian is indefinite it takes Gauss-Newton's, or adds to the
-    diagonal if the cost is no sum of squares.
+    gradient and a back-substitution. A sum of squares starts with Gauss-Newton's cheap Hessian, and gets the exact one
+    once the steps shrink slowly, unless that is indefinite. Any other cost is made convex by adding to the diagonal.
     """
 
     def __init__(self, program: Program, numbers: Numbers, options: Options) -> None:
@@ -45,13 +46,14 @@ class SQP:
         functions = [program.hessian] if exact and program.symbolic else []
         hessians = [function(*arguments) for function in [*functions, program.gauss_newton]]
         sparsity = hessians[0].sparsity() + hessians[-1].sparsity()
-        self._qp = qp = BandedQP(J.sparsity(), sparsity, options.tolerance / 100)
+        self._qp = qp = BandedQP(J.sparsity(), sparsity, program.equations, options.tolerance / 100)
         inputs = self._residuals.inputs
         self._jacobian = Buffered(ca.Function("jacobian", [w, p, λ], [J]), inputs, [qp.J_values])
-        self._hessians = [
+        *others, self._gauss_newton = (
             Buffered(ca.Function("hessian", [w, p, λ], [ca.project(H, sparsity)]), inputs, [qp.H_values])
             for H in hessians
-        ]
+        )
+        self._exact = others[0] if others else None
         self._shift = _LEAST_SHIFT
         self.undefined: Vector | None = None  # the last point of a solve at which the model had no value or slope
 
@@ -61,6 +63,7 @@ class SQP:
         lower, upper, tolerance = self._numbers.lower, self._numbers.upper, self._options.tolerance
         self._p[:] = self._numbers.p
         self.undefined = None
+        self._slow = self._options.hessian == "exact" or not self._least_squares  # so the exact Hessian is wanted
         self._history: list[tuple[float, Vector]] = []
         self._prices, self._shift = np.zeros_like(λ), _LEAST_SHIFT
         if not self._evaluate(w, λ):
@@ -89,6 +92,7 @@ class SQP:
                 return Status.NUMERICAL_ERROR, iteration
             w[:], λ[:] = self._w, self._λ
             last = size if length == 1 else 0.0
+            self._slow |= length < 1 or iteration >= _PATIENT_ITERATIONS
             if length < 0.3:  # the QP is a poor model that far out, so damp the next steps
                 self._shift = max(100 * self._shift, 1e-2)
             if perf_counter() > deadline:
@@ -114,24 +118,24 @@ class SQP:
     def _step(self, largest: float) -> tuple[Vector, Vector, float] | None:
         """The QP's step, multipliers and size; from the old matrices if they give a step of at most `largest`."""
         if largest:
-            try:
-                if (step := self._solve_qp(False)) and step[2] <= largest:
-                    return step
-            except Indefinite:
-                pass
-        if not (self._jacobian() and self._hessians[0]()):
+            with contextlib.suppress(Indefinite):
+                if step := self._solve_qp(False):
+                    if step[2] <= largest:
+                        return step
+                    self._slow = True
+        hessian = self._exact if self._exact and self._slow else self._gauss_newton
+        if not (self._jacobian() and hessian()):
             return None
         self._shift = self._shift / 10 if self._shift > 1e-5 else _LEAST_SHIFT
-        exact = len(self._hessians) > 1
         while self._shift < 1e6:
             self._qp.refresh(self._shift)
-            try:
+            with contextlib.suppress(Indefinite):
                 return self._solve_qp(True)
-            except Indefinite:
-                if exact and self._least_squares:
-                    exact = not self._hessians[1]()
-                else:
-                    self._shift *= 50 if self._shift < 1e-5 else 10
+            if hessian is self._exact and self._least_squares:
+                hessian = self._gauss_newton
+                hessian()
+            else:
+                self._shift *= 50 if self._shift < 1e-5 else 10
         return None
 
     def _solve_qp(self, persist: bool) -> tuple[Vector, Vector, float] | None:

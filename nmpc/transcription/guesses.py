@@ -81,7 +81,7 @@ class FirstGuess:
 
 
 class Shift:
-    """Moves a solution and its multipliers on by one sample, repeating the last interval.
+    """Moves a solution and its multipliers on by one sample, repeating or extending the last interval.
 
     On an uneven mesh the unknowns are interpolated in time. An input that is held in blocks stays where it is, as its
     blocks do.
@@ -91,6 +91,7 @@ class Shift:
         stage, places, width = program.stage, program.places, program.width
         lengths = np.array(options.mesh, dtype=float)
         ends = np.cumsum(lengths)
+        steps = [name for name in problem.inputs if name not in stage.continuous]
         fixed = [
             entry.index
             for name, goal in problem.inputs.items()
@@ -112,10 +113,15 @@ class Shift:
         self._earlier = (rows * width + np.arange(width)).ravel()
         self._later = np.minimum(self._earlier + width, program.unknowns - 1)
         self._fraction = np.maximum(position - rows, 0).ravel()
-        self._uneven = bool(self._fraction.max() > 1e-6)
+        # Behind an input that ramps the plan ends on a slope, so there the last interval goes on along it.
+        if stage.continuous and len(ends) > 1:
+            moving = [entry.index for entry in stage.unknowns if entry.name and entry.name not in steps]
+            tail = places[-1, moving]
+            self._later[tail], self._fraction[tail] = tail - width, -2 / (lengths[-1] + lengths[-2])
+        self._blending = bool(np.abs(self._fraction).max() > 1e-6)
 
     def __call__(self, w: Vector, multipliers: Vector) -> tuple[Vector, Vector]:
         moved = w[self._earlier]
-        if self._uneven:
+        if self._blending:
             moved += self._fraction * (w[self._later] - moved)
         return moved, multipliers[self._nearest]

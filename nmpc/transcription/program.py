@@ -32,6 +32,8 @@ class Program:
         self._rows = k * height + np.arange(height)
         # For each interval, the places in c of its entries.
         self.places = np.hstack([self._windows[:, before.numel() :], self.unknowns + self._rows])
+        self.equations = np.zeros(self.size, dtype=bool)  # the entries of c whose bounds are always equal
+        self.equations[self.places] = [entry.lower == entry.upper for entry in (*stage.unknowns, *stage.rows)]
 
         self._kind = type(own)
         self._window = ca.vertcat(before, own)
