@@ -1,6 +1,7 @@
 """Collect what an FMU instance logs, to show it and to explain a failure with it."""
 
 import logging
+import re
 import sys
 from collections import deque
 
@@ -38,6 +39,8 @@ class Log:
         """The error for a call that returned `status`, in the FMU's own words if it gave any."""
         said = "\n  ".join(self._complaints)
         self._complaints.clear()
+        if timed := re.match(r"(t = \S+ s): (.*)", said, re.DOTALL):  # The FMU knows the time better than its caller.
+            return RunError(f"{timed[1]}: {self.name} failed: {timed[2]}")
         if said:
             return RunError(f'{self.name} failed ({function} returned "{_label(status)}"): {said}')
         hint = "" if self.verbose else " With log = true it may say more."

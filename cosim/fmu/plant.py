@@ -176,4 +176,6 @@ class FmuPlant(Unit):
                 raise InputError(f"{name} is text, and results hold only numbers.")
 
     def _timed(self, error: RunError) -> RunError:
-        return RunError(f"t = {self._time:g} s: {error}") if self._instance else error
+        if not self._instance or str(error).startswith("t = "):
+            return error
+        return RunError(f"t = {self._time:g} s: {error}")

@@ -43,6 +43,11 @@ def test_a_sampler_sees_an_input_step_at_its_own_instant_and_the_last_row_its_ev
     assert_array_equal([sampled, late], [[0, 0, 1, 1, 2], [0, 0, 0, 0, 1]])
 
 
+def test_an_error_that_states_its_own_time_is_not_given_another(events):
+    with pytest.raises(fl.RunError, match=r"^t = 0\.1\d* s: Events failed: [^=]*chattering"):
+        simulate(fl.open_plant(events[2], parameters={"pull": 1}), 1, 1, [])
+
+
 def test_a_model_follows_its_switches_in_any_order_of_calls(events):
     with pytest.warns(fl.FmuloopWarning, match="no memory of events"):
         dynamics = fl.load(events[3]).with_values(parameters={"pull": 2}).dynamics(["late"])
