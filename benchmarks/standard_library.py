@@ -34,7 +34,7 @@ PARTS = ("Blocks", "Electrical.Analog", "Mechanics.Rotational", "Mechanics.Trans
 TUBE = 2e-3
 SAMPLES = 500
 TOLERANCE = 1e-8
-PEER_SECONDS = 20
+PEER_SECONDS = 10
 
 Signals = dict[str, Vector]
 
@@ -97,16 +97,16 @@ def from_rumoca(model: ModelicaModel) -> Signals | None:
     return signals and {name: signals[name] for name in ("time", *(model.states or model.variables)) if name in signals}
 
 
-def excess(times: Vector, values: Vector, reference_times: Vector, reference: Vector) -> float:
-    """The farthest that `values` lie from what the reference takes within the tube's width, as a share of its range."""
+def excess(times: Vector, values: Vector, reference_times: Vector, reference: Vector) -> Vector:
+    """How far `values` lie from what the reference takes within the tube's width, as a share of its range."""
     width = TUBE * (reference_times[-1] - reference_times[0])
-    worst = 0.0
+    distances = []
     for moment, value in zip(times, values, strict=True):
         inside = reference[slice(*np.searchsorted(reference_times, [moment - width, moment + width]))]
         near = np.concatenate([inside, np.interp([moment - width, moment + width], reference_times, reference)])
-        worst = max(worst, near.min() - value, value - near.max()) if np.isfinite(value) else np.inf
+        distances.append(max(0, near.min() - value, value - near.max()) if np.isfinite(value) else np.inf)
     # A signal that stays constant is judged by its size, and one that stays 0 against rounding errors.
-    return worst / max(np.ptp(reference), 1e-3 * np.abs(reference).max(), 1e-6)
+    return np.array(distances) / max(np.ptp(reference), 1e-3 * np.abs(reference).max(), 1e-6)
 
 
 def judge(name: str, references: Path | None) -> Outcome:
@@ -117,24 +117,26 @@ def judge(name: str, references: Path | None) -> Outcome:
     except InputError as error:
         return Outcome(name, "refused", str(error))
     seconds = time.process_time() - began
-    reference, source = published(name, references), "published"
+    reference, source = published(name, references), "the published result"
     if reference is None:
         reference, source = from_rumoca(model), "rumoca"
-    if reference is None:
-        return Outcome(name, "no reference", "", seconds)
-    signals = [signal for signal in reference if signal in model.variables]
-    start, stop = model.experiment.start_time, model.experiment.stop_time or 1.0
+    signals = [signal for signal in reference or () if signal != "time"]
+    start = model.experiment.start_time
+    stop = float(reference["time"][-1]) if reference else model.experiment.stop_time or 1.0
     with warnings.catch_warnings(record=True) as messages:
         warnings.simplefilter("always")
-        result = fl.run(open_plant(model, tolerance=TOLERANCE), sample_time=(stop - start) / SAMPLES, record=signals)
+        plant = open_plant(model, tolerance=TOLERANCE)
+        result = fl.run(plant, stop_time=stop, sample_time=(stop - start) / SAMPLES, record=signals)
     if result.summary["status"] != "ok":
-        return Outcome(name, "stopped", str(messages[-1].message), seconds)
-    errors = {
-        signal: excess(result["time"], result[signal], reference["time"], reference[signal]) for signal in signals
-    }
-    worst = max(errors, key=errors.__getitem__)
-    verdict = f"agrees ({source})" if errors[worst] <= TUBE else "differs"
-    return Outcome(name, verdict, f"{len(signals)} signals, worst {worst}: {errors[worst]:.1e} of its range", seconds)
+        return Outcome(name, "stops with an error", str(messages[-1].message).partition("): ")[2], seconds)
+    if not reference or not signals:
+        return Outcome(name, "runs, but has no reference", "", seconds)
+    errors = np.array([excess(result["time"], result[s], reference["time"], reference[s]) for s in signals])
+    detail = f"{len(signals)} signals; the worst, {signals[errors.max(axis=1).argmax()]}, is off by {errors.max():.1e}"
+    if errors.max() <= TUBE:
+        return Outcome(name, f"agrees with {source}", detail, seconds)
+    parting = result["time"][(errors.max(axis=0) > TUBE).argmax()]
+    return Outcome(name, f"differs from {source}", f"from t = {parting:g} of {stop:g}. {detail}", seconds)
 
 
 def main() -> None:

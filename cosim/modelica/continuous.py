@@ -11,7 +11,7 @@ from cosim.model import Dynamics
 from cosim.modelica.analysis.assembly import Analysis
 from cosim.modelica.analysis.running import match
 from cosim.modelica.analysis.sorting import Sorter
-from cosim.modelica.dae import Equation, column, listed, names_in, substitute, substitute_in
+from cosim.modelica.dae import Equation, base_of, column, listed, names_in, substitute, substitute_in
 from cosim.modelica.evaluation import Program, evaluate, inline
 from cosim.modelica.smoothing import Smoother
 from cosim.system import HOMOTOPY, INITIAL, TERMINAL, TIME, Assignment, Block, Loop, der
@@ -135,7 +135,8 @@ class ContinuousPart:
         unknowns = self._dae.symbols.column(loop.unknowns)
         residuals = column(inline(loop.inner, self._dae.symbols, loop.residuals)[1])
         A, b = ca.jacobian(residuals, unknowns), -ca.substitute(residuals, unknowns, ca.SX.zeros(unknowns.shape))
-        solution = ca.densify(ca.solve(A, b)).nonzeros()
+        bases = [base_of(name)[0] for name in loop.unknowns]
+        solution = _solve(A, b, [variables[name].nominal if name in variables else 1.0 for name in bases])
         return [Assignment(*parts) for parts in zip(loop.unknowns, solution, loop.origins, strict=True)]
 
     def _smoothed(self, variables: Variables, values: Mapping[str, float], fraction: float) -> list[Block]:
@@ -187,6 +188,26 @@ class ContinuousPart:
 
 def _is_direct(loop: Loop) -> bool:
     return loop.linear and len(loop.unknowns) <= _MAX_DIRECT
+
+
+def _solve(A: ca.SX, b: ca.SX, nominals: Sequence[float]) -> list[ca.SX]:
+    """A⁻¹ b with no choice of pivots, so that it holds wherever A is regular.
+
+    Modified Gram-Schmidt is backward stable if b is treated as one more column (Björck 1967). CasADi's own QR does not
+    do so, and loses the square of the condition number.
+    """
+    if len(nominals) <= 3:
+        return ca.densify(ca.solve(A, b)).nonzeros()  # by Cramer's rule
+    weights = ca.diag(1 / ca.sqrt(ca.sum2((A @ ca.diag(ca.DM(nominals))) ** 2)))
+    rest, rows = weights @ ca.horzcat(A, b), []
+    for _ in nominals:
+        q, rest = rest[:, 0], rest[:, 1:]
+        rows.append(q.T @ rest / ca.sumsqr(q))
+        rest -= q @ rows[-1]
+    solution = ca.SX(-1)
+    for row in reversed(rows):
+        solution = ca.vertcat(-row @ solution, solution)
+    return ca.densify(solution).nonzeros()[:-1]
 
 
 def _origins(block: Block) -> list[tuple[str, str]]:

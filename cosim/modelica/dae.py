@@ -95,7 +95,8 @@ class Dae:
     @contextmanager
     def undone(self) -> Iterator[None]:
         """Take back the equations, events and variables that are added inside."""
-        lists: list[list[Any]] = [self.equations, self.relations, self.clocks, self.reinits, self.terminations]
+        lists: list[list[Any]] = [self.equations, self.relations, self.clocks, self.reinits]
+        lists += [self.initial_equations, self.terminations]
         lengths, declared = [len(items) for items in lists], len(self.declarations)
         yield
         for items, length in zip(lists, lengths, strict=True):

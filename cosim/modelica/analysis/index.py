@@ -4,8 +4,9 @@ import itertools
 import math
 import random
 from collections import defaultdict
-from collections.abc import Mapping, Set
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from typing import Any, NamedTuple
 
 import casadi as ca
 
@@ -28,7 +29,7 @@ class Reduction:
     order: dict[str, int]  # the highest derivative of each continuous variable
     written: set[str]  # the variables that the author differentiates
     dummies: set[str] = field(default_factory=set)  # derivatives that are solved for as algebraic variables
-    pivots: dict[Equation, str] = field(default_factory=dict)  # by constraint, the variable that it fixes only locally
+    local: set[Equation] = field(default_factory=set)  # the constraints that give their variable only near the start
 
     @property
     def states(self) -> list[str]:
@@ -103,47 +104,65 @@ def _pantelides(dae: Dae, reduction: Reduction) -> None:
 
 
 def select_states(dae: Dae, reduction: Reduction, values: Mapping[str, float]) -> None:
-    """Choose one dummy derivative for each differentiated equation, from the highest derivatives down."""
-    reduction.dummies, reduction.pivots = set(), {}
+    """Choose one dummy derivative for each differentiated equation."""
     chains = [chain for chain in reduction.chains if len(chain) > 1]
     if not chains:
         return
     # Start values are often special, with many zeros, so the choice is made a little beside them.
     shake = random.Random(0).uniform
     point = {name: values.get(name, 0.0) for name in dae.symbols}
-    point |= {
-        name: value + shake(1e-3, 2e-3) * (abs(value) or 1)
-        for name, value in point.items()
-        if not dae.is_parameter(name)
-    }
+    point |= {name: x + shake(1e-3, 2e-3) * (abs(x) or 1) for name, x in point.items() if not dae.is_parameter(name)}
     # Of equals, the one that is declared first stays a state.
     candidates = [_derivatives(base, order)[-1] for base, order in reversed(reduction.order.items()) if order]
     elimination = _Elimination(dae, [chain[-1] for chain in chains], candidates, point)
     reset = {reinit.state for reinit in dae.reinits}
 
-    def merit(derivative: str) -> tuple[int, bool]:
-        """How much the variable below `derivative` should stay a state."""
-        declaration = dae.declarations.get(derivative[4:-1])
-        if declaration is None:
-            return StateSelect.NEVER, True
-        name = declaration.variable.name
-        return StateSelect.ALWAYS + 1 if name in reset else declaration.state_select, name in reduction.written
+    def demanded(name: str) -> int:
+        found = dae.declarations.get(name)
+        return StateSelect.ALWAYS + 1 if name in reset else found.state_select if found else StateSelect.DEFAULT
 
-    columns = {name: name for name in candidates}  # the highest derivative, and the one that is at stake now
-    for level in itertools.count(1):
+    def natural(name: str) -> tuple[int, bool]:
+        return (demanded(name), name in reduction.written) if name in dae.declarations else (StateSelect.NEVER, True)
+
+    def fragile(choice: list[_Pivot]) -> int:
+        return sum(pivot.varies and len(chains[pivot.row]) > 2 for pivot in choice)
+
+    choice = _choose(dae, chains, elimination, candidates, natural)
+    if fragile(choice):
+        # An angle that the author did not differentiate may describe a mechanism in every position.
+        choice = min(choice, _choose(dae, chains, elimination, candidates, demanded), key=fragile)
+    reduction.dummies = {pivot.column for pivot in choice}
+    reduction.local = {
+        chains[pivot.row][0]
+        for pivot in choice
+        if pivot.contested and demanded(pivot.column[4:-1]) == StateSelect.DEFAULT
+    }
+
+
+class _Pivot(NamedTuple):
+    row: int
+    column: str
+    varies: bool = False  # so it may become 0
+    contested: bool = False  # it varies, and another column of the same merit could take its place
+
+
+def _choose(
+    dae: Dae, chains: list[Chain], elimination: "_Elimination", highest: list[str], merit: Callable[[str], Any]
+) -> list[_Pivot]:
+    """The dummy derivatives, from the highest down. `merit` tells how much a variable should stay a state."""
+    chosen: list[_Pivot] = []
+    columns = {name: name for name in highest}  # for each highest derivative, the one that is at stake now
+    for level in range(1, max(map(len, chains))):
         rows = [row for row, chain in enumerate(chains) if len(chain) > level]
-        if not rows:
-            return
-        ranked = sorted(columns, key=lambda name: (merit(columns[name]), _has_start(dae, name)))
-        classes = [list(group) for _, group in itertools.groupby(ranked, key=lambda name: merit(columns[name]))]
-        pivots = elimination.pivots(rows, classes)
-        if left := [chains[row][0].origin for row in rows if row not in pivots]:
+        merits = {name: merit(column[4:-1]) for name, column in columns.items()}
+        keys = {name: (merits[name], -base_of(column)[1], _has_start(dae, name)) for name, column in columns.items()}
+        ranked = sorted(columns, key=keys.__getitem__)
+        pivots = elimination.pivots(rows, [list(group) for _, group in itertools.groupby(ranked, merits.get)])
+        if left := [chains[row][0].origin for row in sorted(set(rows) - {pivot.row for pivot in pivots})]:
             raise InputError(f"the model is singular: the constraints at {listed(left)} repeat others.", file=left[0])
-        for row, (name, local) in pivots.items():
-            reduction.dummies.add(columns[name])
-            if local and merit(columns[name]) == (StateSelect.DEFAULT, True):
-                reduction.pivots[chains[row][0]] = base_of(name)[0]
-        columns = {name: columns[name][4:-1] for name, _ in pivots.values() if base_of(columns[name])[1] > 1}
+        chosen += [pivot._replace(column=columns[pivot.column]) for pivot in pivots]
+        columns = {p.column: columns[p.column][4:-1] for p in pivots if base_of(columns[p.column])[1] > 1}
+    return chosen
 
 
 def _has_start(dae: Dae, derivative: str) -> tuple[bool, bool]:
@@ -165,30 +184,26 @@ class _Elimination:
                 varies = not all(map(dae.is_parameter, names_in(entry)))
                 self._rows[row][names[col]] = value if math.isfinite(value) else 1.0, varies
 
-    def pivots(self, rows: list[int], classes: list[list[str]]) -> dict[int, tuple[str, bool]]:
-        """A column for as many of `rows` as possible, and whether it varies and had a rival. Early classes go first."""
+    def pivots(self, rows: list[int], classes: list[list[str]]) -> list[_Pivot]:
+        """A column for as many of `rows` as possible, from the earliest of the `classes` that has one."""
         allowed = set(itertools.chain.from_iterable(classes))
         matrix = {row: {name: entry for name, entry in self._rows[row].items() if name in allowed} for row in rows}
         users: dict[str, set[int]] = defaultdict(set)
         for row, entries in matrix.items():
             for name in entries:
                 users[name].add(row)
-        chosen = {}
+        chosen = []
         for names in classes:
             for name in names:
                 if steady := [row for row in users[name] if not matrix[row][name][1]]:
                     row = min(steady, key=lambda row: (len(matrix[row]), row))
-                    chosen[row] = name, False
+                    chosen.append(_Pivot(row, name))
                     _eliminate(matrix, users, row, name)
             while options := [(abs(matrix[row][name][0]), -row, name) for name in names for row in users[name]]:
                 _, negated, name = max(options)
-                chosen[-negated] = name, _has_rival(matrix[-negated].keys(), name, set(names))
+                chosen.append(_Pivot(-negated, name, True, len(matrix[-negated].keys() & names) > 1))
                 _eliminate(matrix, users, -negated, name)
         return chosen
-
-
-def _has_rival(entries: Set[str], name: str, peers: set[str]) -> bool:
-    return any(other != name and other in peers for other in entries)
 
 
 def _eliminate(

@@ -10,7 +10,7 @@ from cosim.errors import InputError
 from cosim.modelica.analysis.aliases import Agreement
 from cosim.modelica.analysis.graph import Matching
 from cosim.modelica.analysis.index import Reduction
-from cosim.modelica.dae import Dae, Declaration, Equation, base_of, listed, substitute_in
+from cosim.modelica.dae import Dae, Declaration, Equation, base_of, listed, names_in, substitute_in
 from cosim.system import INITIAL, der, pre
 from cosim.variables import Role
 
@@ -61,12 +61,22 @@ def pose(dae: Dae, reduction: Reduction, memory: list[str], late: list[str], pin
     agreements = [Agreement("", e.residual, ca.SX(0), e.origin) for e in (*equations, *(() if pinned else conditions))]
     fixed = set()
     for name, claim in claims.items():
-        variable = _remembered(name)
-        if claim is not _Claim.NONE and name not in matching.equation_of:
+        variable, declaration = _remembered(name), _declaration(dae, name)
+        start = _late_start(dae, variable, late) if variable not in pinned else None
+        if name in matching.equation_of:
+            if claim >= _Claim.FIXED and (not pinned or variable in pinned & dae.written):
+                agreements.append(Agreement(variable, dae.symbols[name], start, declaration.origin))
+        elif start is not None:
+            matching.pair(Equation(dae.symbols[name] - start, declaration.origin), name)
+        elif not variable.startswith("$"):
             fixed.add(variable)
-        elif claim >= _Claim.FIXED and (not pinned or variable in pinned & dae.written):
-            agreements.append(Agreement(variable, dae.symbols[name], None, _declaration(dae, name).origin))
-    return InitialProblem(matching.unknown_of, frozenset(name for name in fixed if name[0] != "$"), agreements)
+    return InitialProblem(matching.unknown_of, frozenset(fixed), agreements)
+
+
+def _late_start(dae: Dae, name: str, late: list[str]) -> ca.SX | None:
+    """The start value of `name` if it depends on a parameter that initialisation itself computes."""
+    start = dae.declarations[name].attributes.get("start") if late and name in dae.declarations else None
+    return start if start is not None and any(other in late for other in names_in(start)) else None
 
 
 def _equations(dae: Dae, reduction: Reduction, memory: list[str], late: list[str]) -> list[Equation]:

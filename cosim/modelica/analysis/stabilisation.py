@@ -18,7 +18,7 @@ _DAMPING = 5.0
 
 def stabilised(dae: Dae, reduction: Reduction, values: Mapping[str, float]) -> Reduction:
     """The same model with no constraint that can become singular. It is `reduction` itself if there is none."""
-    loose = [chain for chain in reduction.chains if len(chain) == 3 and chain[0] in reduction.pivots]
+    loose = [chain for chain in reduction.chains if len(chain) == 3 and chain[0] in reduction.local]
     if not loose:
         return reduction
     # A constraint may be spread over several equations, of which any holds the curvature.

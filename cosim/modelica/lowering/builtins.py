@@ -25,7 +25,7 @@ from cosim.modelica.lowering.algebra import (
     symbolic,
 )
 from cosim.modelica.lowering.scope import Scope
-from cosim.modelica.source.rumoca import CLOCKED, Node
+from cosim.modelica.source.rumoca import CLOCKED, DELAY, Node
 from cosim.system import HOMOTOPY, INITIAL, TERMINAL
 
 if TYPE_CHECKING:
@@ -48,7 +48,7 @@ _CHANGES: dict[str, Callable[[Value, Value], Value]] = {
     "Change": lambda now, earlier: algebra.invert(algebra.equal(now, earlier)),
 }
 _UNSUPPORTED = {
-    "Delay": "delay() is not supported. Approximate it by a chain of first-order lags.",
+    "Delay": DELAY,
     "Reinit": "reinit() may stand only in a when-clause.",
 } | dict.fromkeys(("Clock", "Previous", "Hold", "Interval", "SubSample", "SuperSample", "ShiftSample"), CLOCKED)
 

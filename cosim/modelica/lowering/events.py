@@ -21,7 +21,7 @@ from cosim.modelica.lowering.algebra import (
     sx,
     symbolic,
 )
-from cosim.system import INITIAL, TIME, Clock, Relation, pre
+from cosim.system import INITIAL, TIME, Clock, Reinit, Relation, pre
 from cosim.variables import Kind, Role, Variable
 
 
@@ -66,13 +66,13 @@ class Events:
         return copy
 
     def rise(self, condition: Value, origin: str) -> Value:
-        """True at the event at which `condition` becomes true, and never during initialisation."""
+        """True at the event at which `condition` becomes true."""
         if not symbolic(condition):
             return False
         name = self._declare("$when", Kind.BOOLEAN, origin)
         now, earlier = self.dae.symbols[name], self.dae.symbols[pre(name)]
         self.dae.equations.append(Equation(subtract(now, condition), origin, name))
-        return select(self.dae.symbols[INITIAL], False, both(now, invert(earlier)))
+        return both(now, invert(earlier))
 
     def whole_part(self, value: ca.SX, origin: str) -> ca.SX:
         """floor(value), held until an event finds that `value` has left its interval."""
@@ -85,6 +85,15 @@ class Events:
         result = select(self.dae.symbols[INITIAL], floor(value), select(either(above, below), moved, earlier))
         self.dae.equations.append(Equation(subtract(now, result), origin, name, held=True, rounding=True))
         return now
+
+    def reinit(self, state: ca.SX, value: ca.SX, condition: ca.SX, origin: str) -> None:
+        """Under `when initial()`, it is an initial equation as well."""
+        self.dae.reinits.append(Reinit(condition, state.name(), value, origin))
+        (at_start,) = substitute([condition], self.dae.symbols, {INITIAL: ca.SX(1)})
+        if not at_start.is_constant():
+            raise Fault("a reinit() under a condition in when initial() is not supported. Use an initial equation.")
+        if not at_start.is_zero():
+            self.dae.initial_equations.append(Equation(state - value, origin))
 
     def hold(self, name: str) -> None:
         """Record that a when-clause assigns the variable `name`."""

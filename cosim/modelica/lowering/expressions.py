@@ -1,5 +1,6 @@
 """Evaluate the expressions of a flat model to numbers and CasADi expressions."""
 
+import functools
 import itertools
 import math
 from collections.abc import Callable, Iterator
@@ -90,10 +91,10 @@ class Evaluator:
         """Whether a when-clause with this condition is active."""
         origin = self.where(next(iter(expression.values())))
         conditions = algebra.elements(self(expression, replace(scope, events=True)))
-        active = self.dae.symbols[INITIAL] if _names_initial(expression) else False
-        for condition in conditions:
-            active = algebra.either(active, self.events.rise(condition, origin))
-        return active
+        rises = functools.reduce(
+            algebra.either, (self.events.rise(condition, origin) for condition in conditions), False
+        )
+        return algebra.select(self.dae.symbols[INITIAL], _names_initial(expression), rises)
 
     def iterations(self, indices: list[tuple[str, Node]], scope: Scope) -> Iterator[dict[str, Value]]:
         """The values of loop indices, of which the last varies fastest."""

@@ -7,7 +7,7 @@ from cosim.modelica.lowering import algebra
 from cosim.modelica.lowering.algebra import Fault, OutOfRange, Value, invert, symbolic
 from cosim.modelica.lowering.scope import Scope
 from cosim.modelica.source.rumoca import Node
-from cosim.system import Check, Reinit
+from cosim.system import Check
 
 if TYPE_CHECKING:
     from cosim.modelica.lowering.expressions import Evaluator
@@ -190,9 +190,7 @@ def reinit(evaluate: "Evaluator", state: Value, node: Node, scope: Scope) -> Non
     def reset(symbol: Value, value: Value) -> None:
         if not symbolic(symbol) or not symbol.is_symbolic():
             raise Fault("the first argument of reinit() must be a state.")
-        evaluate.dae.reinits.append(
-            Reinit(algebra.sx(scope.live), symbol.name(), algebra.sx(value), evaluate.where(node))
-        )
+        evaluate.events.reinit(symbol, algebra.sx(value), algebra.sx(scope.live), evaluate.where(node))
 
     algebra.each(reset, state, evaluate(node["value"], scope))
 

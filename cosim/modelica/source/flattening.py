@@ -112,6 +112,8 @@ def _explained(rejection: rumoca.Rejected, selection: Selection, listing: Listin
     cause = re.sub(r"`([^`]*)`", r'"\1"', re.sub(r" ?\[input\.mo:\d+:\d+\]| \(MLS §[\d.]+\)", "", cause)).rstrip(".")
     if names and re.match(r"unresolved (type|component|function|import|extends)|.* not found", cause):
         return _undefined(names[0], origin, selection)
+    if cause.startswith("delay()"):
+        return InputError(rumoca.DELAY, file=origin)
     if not rejection.after_checks:
         return InputError(f"{cause}.", file=origin)
     for pattern, wording in _KNOWN_LIMITS.items():

@@ -12,6 +12,7 @@ Node: TypeAlias = dict[str, Any]
 """A piece of rumoca's flat model. Most have one key, their kind: {"Binary": {"op": "Add", "lhs": ..., "rhs": ...}}."""
 
 
+DELAY = "delay() is not supported. Approximate it by a chain of first-order lags."
 CLOCKED = "clocked equations are not supported. Use when sample(0, period) and pre()."
 _SYNTAX_HINTS = {
     r"[-+*/^] ?-": "A negative operand needs brackets, as in a*(-b).",

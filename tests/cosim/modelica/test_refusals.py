@@ -43,7 +43,8 @@ CASES = {
         ["x has to be a state"],
     ),
     "reinit of no state": ("Real x = time; equation\n when x > 1 then reinit(x, 0); end when;", ["reinit", "x"]),
-    "delay": ("Real y; equation\n y = delay(time, 1.0);", ["delay()"]),
+    "delay": ("Real y; equation\n y = delay(time, 1.0);", ["delay() is not supported"]),
+    "delay by a whole number": ("Real y; equation\n y = delay(time, 1);", ["delay() is not supported"]),
     "an external function": (
         'function f input Real x; output Real y; external "C" y = g(x); end f;\n Real y = f(time);',
         ["f is an external function"],

@@ -38,6 +38,13 @@ def test_a_linear_loop_is_solved_directly_and_a_nonlinear_one_is_torn(build, rea
     assert read(model, "a", "b", "p", time=1) == pytest.approx([2, 1, (math.sqrt(41) - 1) / 4])
 
 
+def test_a_linear_loop_with_rows_of_any_size_keeps_its_digits(build, read):
+    A = np.logspace(-6, 6, 5)[:, None] * (np.vander(np.linspace(1, 2, 5)) + np.eye(5) / 100)
+    rows = "; ".join(", ".join(map(repr, row)) for row in A.tolist())
+    model = build(f"Real A[5, 5] = (1 + time)*[{rows}], x[5]; equation A*x = A*{{1, 2, 3, 4, 5}};")
+    assert read(model, *(f"x[{i}]" for i in range(1, 6))) == pytest.approx([1, 2, 3, 4, 5], rel=1e-10)
+
+
 def test_a_term_with_no_slope_is_not_taken_for_linear(build, read):
     assert read(build("Real v(start = 1); equation v + sign(v) = 3;"), "v") == pytest.approx([2])
 
@@ -94,11 +101,25 @@ def test_a_cartesian_pendulum_passes_through_every_position(build, speed):
     np.testing.assert_allclose(result["y"], 0.5 * np.sin(swing.y[0]), atol=1e-4)
 
 
+def test_an_angle_that_holds_in_every_position_becomes_the_state(build, read):
+    model = build("""Real phi(start = 1, fixed = true), x = sin(phi), y = -cos(phi), vx = der(x), vy = der(y), F;
+        equation der(vx) = -F*x; der(vy) = -F*y - 9.81;""")
+    assert model.states == ("phi", "der(phi)")
+    assert read(model, "der(der(phi))") == pytest.approx([-9.81 * math.sin(1)])
+
+
 def test_initial_equations_find_states_and_parameters(build, read):
     model = build("""parameter Real k(fixed = false, start = 1), twice = 2*k;
         Real x(start = 3, fixed = true), y, z, shown(start = 8, fixed = true) = 2*z;
         initial equation der(x) = 0; der(y) = 0; equation der(x) = 9 - k*x; der(y) = twice - y; der(z) = 1;""")
     assert read(model, "k", "y", "z") == pytest.approx([3, 6, 4])
+
+
+def test_start_values_may_come_from_what_initialisation_computes(build, read):
+    model = build("""parameter Real p(fixed = false); Real x(start = 2*p, fixed = true), y(start = p), z;
+        initial equation p^3 = 8; equation der(x) = 0; der(y) = 0; der(z) = 0;
+        when {initial(), time > 1} then reinit(z, x + 1); end when;""")
+    assert model.start_point().x.tolist() == pytest.approx([4, 2, 5])
 
 
 def test_a_users_start_value_overrules_the_initial_equations(build, read):
