@@ -94,12 +94,25 @@ def test_factors_stay_accurate_over_a_long_run_in_single_precision():
     assert solution.x == pytest.approx(fresh.solve(f + 3 * step, -1, 1).x, abs=2e-5)
 
 
+def test_a_pull_far_stronger_than_the_limits_leaves_them_unbroken_in_single_precision():
+    qps = random_family(122, condition=1e7)
+    solver = fl.QPSolver(qps.H, qps.A, precision="single")
+    for case in qps.cases:
+        solution = solver.solve(case.f, case.lower, case.upper)
+        assert case.x is None or errors(qps, case, solution)["feasibility"] < 1e-5
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_a_row_of_zeros_may_miss_its_bound_by_rounding_only(method):
+    solver = fl.QPSolver(np.eye(2), [[0, 0], [1, 0]], method=method)
+    assert solver.solve([-2, 1], upper=[-3e-17, 1]).status == "solved"
+    assert solver.solve([-2, 1], upper=[-1e-6, 1]).status == "infeasible"
+
+
 def test_odd_but_valid_problems():
     assert fl.QPSolver([[2.0]]).solve([-4]).x == pytest.approx([2])
     assert fl.QPSolver([[2.0]], np.zeros((0, 1))).solve([-4], [], []).multipliers.shape == (0,)
     solver = fl.QPSolver(np.eye(2), [[0, 0], [1, 0]])
-    assert solver.solve([1, 1], upper=[-3e-17, 1]).status == "solved"
-    assert solver.solve([1, 1], upper=[-1e-6, 1]).status == "infeasible"
     assert solver.solve([1, 1], [0, 2], [0, 1]).status == "infeasible"
     assert solver.solve([1, 1], [0, np.inf]).status == "infeasible"
     assert solver.solve([[1], [1]]).x == pytest.approx([-1, -1])
