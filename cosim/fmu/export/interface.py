@@ -34,14 +34,15 @@ def _targets(blocks: tuple[Block, ...]) -> set[str]:
     return {name for block in blocks for name in ((block.target,) if isinstance(block, Assignment) else block.targets)}
 
 
-def _guessed(system: System) -> set[str]:
+def guessed_names(system: System) -> set[str]:
+    """The variables of the nonlinear loops."""
     blocks = system.parameters + system.initialisation + system.equations
     return _targets(tuple(block for block in blocks if isinstance(block, Loop) and not block.linear))
 
 
 def free_start_values(system: System) -> dict[str, float]:
     """The values that an FMU of `system` begins from, less those that follow from parameters."""
-    chosen = (system.fixed | _guessed(system)) - _targets(system.starts) - system.aliases.keys()
+    chosen = (system.fixed | guessed_names(system)) - _targets(system.starts) - system.aliases.keys()
     return {
         name: variable.start
         for name, variable in system.variables.items()
@@ -72,7 +73,7 @@ class _Classifier:
         self.initialised = _targets(system.initialisation)
         self.calculated = _targets(system.parameters)
         self.follow_parameters = _targets(system.starts)
-        self.guessed = _guessed(system)
+        self.guessed = guessed_names(system)
         # A parameter that is computed at the start is not computed again, so what it is computed from must stay too.
         frozen = self.initialised.intersection(system.variables.named(Role.CONSTANT))
         read = {name for step in schedule.initialisation if not frozen.isdisjoint(step.targets) for name in step.reads}

@@ -46,8 +46,8 @@ def cached_fmu(model: Model) -> Path:
                 (folder / name).parent.mkdir(parents=True, exist_ok=True)
                 (folder / name).write_bytes(data)
 
-    nominals = repr([variable.nominal for variable in compiled.system.variables.values()])
-    key = [compiled.fingerprint, nominals, _exporter_digest(), binaries.host_name(), os.environ.get("CC", "")]
+    scales = repr([(each.nominal, each.min, each.max) for each in compiled.system.variables.values()])
+    key = [compiled.fingerprint, scales, _exporter_digest(), binaries.host_name(), os.environ.get("CC", "")]
     return cached("fmu", key, build)
 
 

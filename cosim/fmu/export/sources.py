@@ -1,9 +1,10 @@
 """The generated C files of an FMU: its equations, and the tables that describe them to the runtime."""
 
+import math
 from collections.abc import Iterator, Mapping, Sequence
 
 from cosim.fmu.export import syntax
-from cosim.fmu.export.interface import Exposed
+from cosim.fmu.export.interface import Exposed, guessed_names
 from cosim.fmu.export.routines import Routine, Rows
 from cosim.fmu.export.schedule import Level, Schedule, internal, nominal_of
 from cosim.system import HOMOTOPY, INITIAL, TERMINAL, TIME, System, pre
@@ -120,6 +121,7 @@ def _records(
     def is_discrete(name: str) -> bool:
         return name in system.discrete or (name in system.variables and system.variables[name].kind is not Kind.REAL)
 
+    guessed = guessed_names(system)
     checks = [("ASSERT_WARNING" if check.warning else "ASSERT_ERROR", check) for check in system.assertions]
     checks += [("TERMINATE", check) for check in system.terminations]
     return {
@@ -142,6 +144,11 @@ def _records(
         ("Check", "checks"): [
             (kind, *own(k, "check"), string(check.message), string(check.origin))
             for k, (kind, check) in enumerate(checks)
+        ],
+        ("Range", "ranges"): [
+            (slots[each.name], syntax.number(each.min), syntax.number(each.max))
+            for each in system.variables.values()
+            if each.name in guessed and (each.min > -math.inf or each.max < math.inf)
         ],
         ("Variable", "variables"): [
             (slots[each.source], each.sign, each.variable.kind.name, each.access, string(each.variable.name))

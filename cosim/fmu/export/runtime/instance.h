@@ -86,7 +86,8 @@ struct Instance {
     double *partials;
     bool linearised;    /* `partials` and the loops' factors belong to the present v */
     double *tangent;    /* per slot */
-    double *checkpoint; /* per slot */
+    double *checkpoint; /* per slot: values to return to after a trial */
+    bool cautious;      /* a loop must not look for a solution far from its guess */
     double *newton;     /* five per row */
     double *stages;     /* MAX_STAGES + 3 per state */
     double *step_rows;  /* two per row of an implicit step */
@@ -149,6 +150,7 @@ INTERNAL bool factorise(const Instance *self, Matrix *matrix);
 
 /* loops.c */
 INTERNAL bool solve_loop(Instance *self, const Block *loop, Matrix *matrix);
+INTERNAL void copy_guesses(const Model *model, double *to, const double *from);
 
 /* derivatives.c */
 INTERNAL double apply_row(const Instance *self, int row);
@@ -205,7 +207,8 @@ typedef struct {
 } Trial;
 
 /* methods.c */
-INTERNAL void move_to(Instance *self, double time, const double *x);
+INTERNAL bool move_to(Instance *self, double time, const double *x);
+INTERNAL void return_to(Instance *self, double time, const double *x);
 INTERNAL void interpolate(const Instance *self, double fraction, double *x);
 INTERNAL double error_scale(const Instance *self, int state, double value);
 INTERNAL bool try_explicit(Instance *self, double from, double to, Trial *trial);

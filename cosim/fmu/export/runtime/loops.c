@@ -5,7 +5,8 @@
 #include "instance.h"
 
 #define CONVERGED 1e-10 /* a correction of this relative size is the last */
-#define NOISE 1e-7      /* one that no longer shrinks is accepted up to this size */
+#define NOISE 1e-6      /* one that no longer shrinks is accepted up to this size, */
+#define ROUNDING 1e-12  /* if the residuals are this small beside the terms of their equations */
 #define MAX_ITERATIONS 100
 #define SHORTEST_STEP 1e-12
 #define LONG_CHAIN 20
@@ -32,8 +33,7 @@ static bool compute_residuals(const Solver *s, double *residual) {
 
 static double scaled_norm(const Solver *s, const double *step) {
     double sum = 0;
-    for (int i = s->torn ? s->n_assignments : 0; i < s->n; i++)
-        sum += (step[i] / s->scale[i]) * (step[i] / s->scale[i]);
+    for (int i = 0; i < s->n; i++) sum += (step[i] / s->scale[i]) * (step[i] / s->scale[i]);
     return sqrt(sum);
 }
 
@@ -70,6 +70,24 @@ static bool all_zero(const double *x, int n) {
     return n == 0;
 }
 
+/* A row's residual as a fraction of the size of its terms, from 0 to 1, or 2 if it is undefined. */
+static double relative_residual(const Solver *s, int i, double residual) {
+    const Model *model = s->self->model;
+    const int *start = model->row_start + s->loop->first + i;
+    double terms = fabs(residual);
+    for (int k = start[0]; k < start[1]; k++)
+        terms +=
+            fabs(s->self->partials[k]) * larger(fabs(s->self->v[model->column[k]]), model->nominal[model->column[k]]);
+    return !isfinite(residual) ? 2 : residual == 0 ? 0 : fabs(residual) / terms;
+}
+
+static bool holds_to_rounding(const Solver *s) {
+    bool holds = compute_residuals(s, s->step);
+    differentiate(s->self, s->loop, false);
+    for (int i = 0; i < s->n && holds; i++) holds = relative_residual(s, i, s->step[i]) < ROUNDING;
+    return holds;
+}
+
 static bool newton(const Solver *s) {
     int stalls = 0;
     for (int iteration = 0; iteration < MAX_ITERATIONS; iteration++) {
@@ -80,7 +98,7 @@ static bool newton(const Solver *s) {
         take_base(s);
         sparse_solve(&s->matrix->lu, s->step);
         const double size = scaled_norm(s, s->step), next = line_search(s, size);
-        if (isnan(next)) return size < NOISE && compute_residuals(s, s->step);
+        if (isnan(next)) return size < NOISE && holds_to_rounding(s);
         /* Where a slope is nearly infinite, a step is tiny although the solution is far. The next ones then grow. */
         if (next < CONVERGED && (next <= size / 2 || ++stalls == 4)) {
             take_base(s);
@@ -104,17 +122,34 @@ static bool start(Solver *s, bool torn, double distance) {
     return newton(s);
 }
 
-static bool solve_nonlinear(Solver *s) {
-    /* A guess of 0 often lies just where a flow law has no slope, or where a quotient is undefined. */
-    static const double distances[] = {0, 1e-6, 1e-2, 1, -1e-2, -1};
-    /* Within an integration step, a distant solution would be a jump to another branch: a shorter step is better. */
-    const bool anywhere = s->self->v[SLOT_INITIAL] != 0 || s->self->state->event_due;
+static bool within_ranges(const Solver *s) {
+    const Model *model = s->self->model;
+    for (const Range *range = model->ranges; range < model->ranges + model->n_ranges; range++) {
+        const double value = s->self->v[range->slot], slack = NOISE * model->nominal[range->slot];
+        for (int i = 0; (value < range->lower - slack || value > range->upper + slack) && i < s->n; i++)
+            if (s->target[i] == range->slot) return false;
+    }
+    return true;
+}
+
+static bool search(Solver *s, bool in_range) {
+    /* A guess of 0 often lies just where a flow law has no slope, or where a quotient is undefined. The far ones find
+     * the other branch when the present one ends, as that of a Schmitt trigger does. */
+    static const double distances[] = {0, 1e-6, 1e-2, 1, -1e-2, -1, 100, -100};
+    const int attempts = s->self->cautious ? 2 : (int)(sizeof distances / sizeof *distances);
+    const bool fresh_start = s->self->v[SLOT_INITIAL] != 0 || s->self->state->event_due;
     /* Untorn, the guesses of all variables count, and an error does not grow along a long chain of assignments. */
-    const bool torn_first = anywhere || s->n_assignments < LONG_CHAIN;
-    for (int i = 0; i < (anywhere ? 6 : 2); i++)
-        if (start(s, torn_first, distances[i]) || (s->n_assignments > 0 && start(s, !torn_first, distances[i])))
-            return true;
+    const bool torn_first = fresh_start || s->n_assignments < LONG_CHAIN;
+    for (int i = 0; i < attempts; i++)
+        for (int form = 0; form <= (s->n_assignments > 0); form++)
+            if (start(s, torn_first == (form == 0), distances[i]) && (!in_range || within_ranges(s))) return true;
     return false;
+}
+
+/* At the start, a solution within the variables' ranges is preferred. Later, it is the one nearest to the last. */
+static bool solve_nonlinear(Solver *s) {
+    const bool choosing = s->self->v[SLOT_INITIAL] != 0 && s->self->model->n_ranges > 0;
+    return (choosing && search(s, true)) || search(s, false);
 }
 
 static bool solve_linear(const Solver *s) {
@@ -145,13 +180,7 @@ static void name_worst_residuals(Solver *s) {
     start(s, true, 0);
     compute_residuals(s, residual);
     differentiate(self, s->loop, false);
-    for (int i = 0; i < s->n; i++) {
-        double terms = fabs(residual[i]);
-        for (int k = model->row_start[first + i]; k < model->row_start[first + i + 1]; k++)
-            terms +=
-                fabs(self->partials[k]) * larger(fabs(self->v[model->column[k]]), model->nominal[model->column[k]]);
-        badness[i] = !isfinite(residual[i]) ? 2 : residual[i] == 0 ? 0 : fabs(residual[i]) / terms;
-    }
+    for (int i = 0; i < s->n; i++) badness[i] = relative_residual(s, i, residual[i]);
     add_reason(self, ". The worst residuals:");
     for (int shown = 0; shown < WORST_SHOWN; shown++) {
         int worst = 0;
@@ -198,4 +227,12 @@ INTERNAL bool solve_loop(Instance *self, const Block *loop, Matrix *matrix) {
     explain(&s);
     place(&s, s.guess, 0, NULL);
     return false;
+}
+
+INTERNAL void copy_guesses(const Model *model, double *to, const double *from) {
+    for (int i = model->equations.first; i < model->equations.first + model->equations.blocks; i++) {
+        const Block *block = &model->blocks[i];
+        for (int row = block->first; block->kind == NONLINEAR_LOOP && row < block->first + block->rows; row++)
+            to[model->target[row]] = from[model->target[row]];
+    }
 }

@@ -67,15 +67,23 @@ static const double IMPLICIT_DENSE[3][MAX_STAGES] = {
 /* A state that stays far below its nominal value is judged by its own peak, down to this fraction of the nominal. */
 #define SMALLEST_SCALE 1e-3
 
-INTERNAL void move_to(Instance *self, double time, const double *x) {
+/* False if the model is there already. */
+INTERNAL bool move_to(Instance *self, double time, const double *x) {
     const Model *model = self->model;
     const size_t size = (size_t)model->n_states * sizeof(double);
-    if (time == self->v[SLOT_TIME] && !memcmp(x, states_of(self), size)) return;
+    if (time == self->v[SLOT_TIME] && !memcmp(x, states_of(self), size)) return false;
     self->v[SLOT_TIME] = time;
     memcpy(states_of(self), x, size);
     for (int i = 0; i < model->n_inputs; i++)
         self->v[first_input(model) + i] = self->anchor[i] + self->slope[i] * (time - self->state->anchor_time);
     mark_stale(self);
+    return true;
+}
+
+/* Move to a point of the solution. A trial further on may have taken a loop to another of its solutions, so the loops
+ * start from the last point that counts. */
+INTERNAL void return_to(Instance *self, double time, const double *x) {
+    if (move_to(self, time, x)) copy_guesses(self->model, self->v, self->checkpoint);
 }
 
 INTERNAL void interpolate(const Instance *self, double s, double *x) {

@@ -75,6 +75,12 @@ typedef struct {
     int condition, value, state;
 } Reinit;
 
+/* The `min` and `max` of an unknown of a nonlinear loop. */
+typedef struct {
+    int slot;
+    double lower, upper;
+} Range;
+
 typedef enum { ASSERT_ERROR, ASSERT_WARNING, TERMINATE } CheckKind;
 
 typedef struct {
@@ -117,13 +123,14 @@ typedef struct {
     bool has_time; /* in the level DYNAMICS */
 
     int n_watched; /* the first relations: those that can change between events */
-    int n_relations, n_timers, n_clocks, n_memories, n_reinits, n_checks, n_variables;
+    int n_relations, n_timers, n_clocks, n_memories, n_reinits, n_checks, n_ranges, n_variables;
     const Relation *relations;
     const Timer *timers;
     const Clock *clocks;
     const Memory *memories;
     const Reinit *reinits;
     const Check *checks;
+    const Range *ranges;
     const Variable *variables;
 } Model;
 

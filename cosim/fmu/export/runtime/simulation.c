@@ -14,7 +14,7 @@
 static void go_to(Instance *self, double time) {
     const State *state = self->state;
     interpolate(self, (time - state->step_from) / (state->step_to - state->step_from), self->stages);
-    move_to(self, time, self->stages);
+    return_to(self, time, self->stages);
 }
 
 static bool look_at(Instance *self, double time, double *margins) {
@@ -96,6 +96,7 @@ static bool scan_to(Instance *self, double end, double finest, bool *event) {
         if (any_negative(middle, n)) return locate(self, a, left, m, middle, right);
         if (*event) return locate(self, m, middle, b, right, left);
         if (!watch_relations(self)) return false;
+        copy_guesses(self->model, self->checkpoint, self->v);
         memcpy(left, right, (size_t)n * sizeof(double));
         a = b;
     }
@@ -121,7 +122,7 @@ static bool cross_edge(Instance *self, double span) {
         mark_stale(self);
         return true;
     }
-    move_to(self, from, self->dense);
+    return_to(self, from, self->dense);
     return fail(self, "%s", reason);
 }
 
@@ -172,6 +173,7 @@ INTERNAL Status do_step(Instance *self, double from, double step) {
     state->quiet += step;
     state->disturbed = false;
     state->anchor_time = now;
+    copy_guesses(self->model, self->checkpoint, self->v);
     memcpy(self->anchor, self->v + first_input(self->model), (size_t)self->model->n_inputs * sizeof(double));
     return integrate(self, end, horizon) ? STATUS_OK : report_failure(self, STATUS_ERROR);
 }

@@ -73,10 +73,21 @@ static void accept_step(Instance *self, double from, double to) {
 }
 
 static bool give_up(Instance *self, double from, bool defined, int culprit) {
-    move_to(self, from, self->dense);
+    return_to(self, from, self->dense);
     if (!defined || !evaluate(self, DYNAMICS)) return false;
     return fail(self, "The integration cannot go on: %s = %.6g changes at %.3g per second. It may grow without bound.",
                 self->model->name[SLOT_STATES + culprit], states_of(self)[culprit], rates_of(self)[culprit]);
+}
+
+static bool try_step(Instance *self, double from, double to, double needed, Trial *trial) {
+    const bool interpolated = to > needed || self->model->n_watched > 0;
+    return_to(self, from, self->dense);
+    /* A loop may jump to another solution only where even a very short step finds none nearby. */
+    self->cautious = to - from > 1e-6 * (needed - from) + 1e-12 * fabs(from);
+    const bool defined =
+        self->state->implicit ? try_implicit(self, from, to, interpolated, trial) : try_explicit(self, from, to, trial);
+    self->cautious = false;
+    return defined;
 }
 
 /* Take one step from the present point towards `limit`, and leave its polynomial in `dense`. The states are wanted at
@@ -92,15 +103,14 @@ INTERNAL bool take_step(Instance *self, double needed, double limit) {
     }
     memcpy(self->dense, states_of(self), (size_t)self->model->n_states * sizeof(double));
     if (!evaluate(self, DYNAMICS) || !rates_are_finite(self)) return false;
+    copy_guesses(self->model, self->checkpoint, self->v);
     if (!(state->step > 0)) state->step = first_step(self, needed - from);
 
     for (bool switched = false;; growth = 1) {
         const double wanted = larger(state->step, shortest), pieces = ceil((limit - from) / wanted - 0.05);
         const double to = pieces <= 1 ? limit : from + (limit - from) / pieces, h = to - from;
         Trial trial = {0, 0, NAN};
-        const bool defined = state->implicit
-                                 ? try_implicit(self, from, to, to > needed || self->model->n_watched > 0, &trial)
-                                 : try_explicit(self, from, to, &trial);
+        const bool defined = try_step(self, from, to, needed, &trial);
         const double factor = defined ? larger(SAFETY * pow(trial.error + 1e-300, -0.2), MAX_SHRINKING) : 0.25;
         if (defined && trial.error <= 1) {
             /* A step that was cut short to land on the limit says nothing against a longer one. */

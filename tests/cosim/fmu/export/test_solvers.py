@@ -125,6 +125,12 @@ def test_newton_converges_from_an_awkward_guess(instantiate, equation, start, ro
     assert fmu["x"] == pytest.approx(root, rel=1e-10)
 
 
+@pytest.mark.parametrize(("attributes", "root"), [("min = 0", 3), ("max = 0", -1), ("min = 5, start = 6", 3)])
+def test_the_range_of_a_variable_chooses_among_roots_if_it_can(instantiate, attributes, root):
+    fmu = instantiate(model(f"Real x({attributes});", "equation", "x^2 = 2*x + 3;"))
+    assert fmu.start()["x"] == pytest.approx(root)
+
+
 @pytest.mark.parametrize("cubic", [0, 1])
 def test_a_long_ladder_loses_no_digits_to_tearing(instantiate, cubic):
     text = model(
@@ -139,6 +145,22 @@ def test_a_long_ladder_loses_no_digits_to_tearing(instantiate, cubic):
     v, i = (np.array([fmu[f"{name}[{k}]"] for k in range(1, 81)]) for name in "vi")
     np.testing.assert_allclose(-np.diff(v, prepend=2), i, atol=1e-12)
     np.testing.assert_allclose(-np.diff(i, append=0), v + cubic * v**3, atol=1e-12)
+
+
+def test_a_loop_with_two_stable_solutions_leaves_one_only_where_it_ends(instantiate):
+    text = model(
+        "Real v(start = 0, fixed = true), y(start = -15);",
+        "equation",
+        "y = noEvent(max(-15, min(15, 15000*(y/2 - v))));",
+        "der(v) = y - v;",
+    )
+    # The output switches at v = ±7.499, on the way to ±15.
+    first, half = np.log(15 / 7.501), np.log(22.499 / 7.501)
+    fmu = instantiate(text).start()
+    for _ in range(100):
+        switches, since = divmod(fmu.step(0.07).time - first + half, half)
+        y = 15 if switches % 2 else -15
+        assert (fmu["y"], fmu["v"]) == pytest.approx((y, y * (1 - 22.499 / 15 * np.exp(-since))), abs=5e-4)
 
 
 def test_a_root_that_a_condition_guards_is_left_by_an_event(instantiate):
