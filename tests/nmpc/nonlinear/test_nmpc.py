@@ -211,7 +211,7 @@ def test_a_delay_is_compensated(model, ramp):
 
 
 def test_an_uneven_mesh_is_as_good_and_starts_warm(reactor, drive):
-    decisions, coarse = drive(NMPC(reactor(), mesh=[1, 1, 2, 2, 3]), 40)
+    decisions, coarse = drive(NMPC(reactor(), mesh=[1, 1, 2, 2, 3], hessian="exact"), 40)
     assert solved(decisions)
     assert coarse["c"] == pytest.approx(drive(NMPC(reactor()), 40)[1]["c"], rel=0.02)
     assert np.median([decision.iterations for decision in decisions]) <= 4
