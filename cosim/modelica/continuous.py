@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 
 import casadi as ca
+import numpy as np
 
 from cosim.errors import InputError
 from cosim.model import Dynamics
@@ -82,9 +83,28 @@ class ContinuousPart:
         rates = [self._expression(der(name)) for name in variables.states]
         readings = [self._expression(name) for name in outputs]
         blocks = self._smoothed(variables, values, smoothing) if smoothing > 0 else self._blocks
-        assignments = [block for block in system.parameters if isinstance(block, Assignment)]
-        residuals: list[ca.SX] = []
-        origins: list[str] = []
+        assignments, loops = self._unrolled([*system.parameters, *blocks], variables)
+        residuals = [residual for loop in loops for residual in loop.residuals]
+        free = set(parameters) - system.structural
+        names = [name for name in self._dae.named(Role.PARAMETER, Role.CONSTANT) if name not in free]
+        results = inline(assignments, symbols, [*rates, *residuals, *readings])[1]
+        results = substitute(results, symbols, {name: ca.SX(values.get(name, 0.0)) for name in names})
+        f, g, h = ca.vertsplit(column(results), [0, len(rates), len(rates) + len(residuals), len(results)])
+        groups = {"t": [TIME], "x": variables.states, "z": self.algebraics, "u": variables.inputs, "p": parameters}
+        arguments = [symbols.column(group) for group in groups.values()]
+        origin_of = {name: origin for block in blocks for name, origin in _origins(block)}
+        origins = [origin_of.get(der(name), self._dae.origin) for name in variables.states]
+        return Dynamics(
+            ca.Function("equations", arguments, ca.cse([f, g]), list(groups), ["f", "g"]),
+            ca.Function("outputs", arguments, [ca.cse(h)], list(groups), ["h"]),
+            self.algebraics,
+            np.array([values[name] for name in parameters]),
+            (*origins, *(origin for loop in loops for origin in loop.origins)),
+        )
+
+    def _unrolled(self, blocks: Sequence[Block], variables: Variables) -> tuple[list[Assignment], list[Loop]]:
+        """All that can be assigned, and the loops whose unknowns and residuals are left."""
+        assignments, loops = [], []
         for block in blocks:
             if isinstance(block, Assignment):
                 assignments.append(block)
@@ -92,34 +112,8 @@ class ContinuousPart:
                 assignments += [*self._solution(block, variables), *block.inner]
             else:
                 assignments += block.inner
-                residuals += block.residuals
-                origins += block.origins
-        results = inline(assignments, symbols, [*rates, *residuals, *readings])[1]
-        free = {name for name in parameters if name not in system.structural}
-        constants = {
-            name: ca.SX(values.get(name, 0.0))
-            for name in self._dae.named(Role.PARAMETER, Role.CONSTANT)
-            if name not in free
-        }
-        results = substitute(results, symbols, constants)
-        f, g, h = (
-            results[: len(rates)],
-            results[len(rates) : len(rates) + len(residuals)],
-            results[len(rates) + len(residuals) :],
-        )
-        arguments = [
-            symbols[TIME],
-            *map(symbols.column, (variables.states, self.algebraics, variables.inputs, parameters)),
-        ]
-        names = ["t", "x", "z", "u", "p"]
-        origin_of = {name: origin for block in blocks for name, origin in _origins(block)}
-        return Dynamics(
-            ca.Function("equations", arguments, ca.cse([column(f), column(g)]), names, ["f", "g"]),
-            ca.Function("outputs", arguments, [ca.cse(column(h))], names, ["h"]),
-            self.algebraics,
-            ca.DM([values[name] for name in parameters]).full().ravel(),
-            (*(origin_of.get(der(name), self._dae.origin) for name in variables.states), *origins),
-        )
+                loops.append(block)
+        return assignments, loops
 
     def _expression(self, name: str) -> ca.SX:
         alias = self._analysis.system.aliases.get(name)

@@ -1,7 +1,6 @@
 """A `Model` whose equations come from Modelica."""
 
 import math
-import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
@@ -11,10 +10,11 @@ import numpy as np
 
 from cosim.cache import digest
 from cosim.errors import InputError, within
-from cosim.model import Dynamics, Experiment, Model, Point
+from cosim.model import Dynamics, Model, Point
 from cosim.modelica.analysis.parameters import attribute_values
 from cosim.modelica.analysis.visible import variables_of
 from cosim.modelica.compiler import Compiled, compile_model
+from cosim.modelica.experiment import experiment_in
 from cosim.modelica.modifiers import modifiers_for
 from cosim.modelica.source.library import Selection
 from cosim.modelica.start import check_agreements, initial_values
@@ -31,7 +31,7 @@ class ModelicaModel(Model):
         self._compiled, self._analysis, self._given = compiled, compiled.analysis, given
         self.name = compiled.selection.name
         self.description = compiled.selection.model.description
-        self.experiment = _experiment(compiled.selection.model.annotation)
+        self.experiment = experiment_in(compiled.selection.model.annotation)
         dae, system = self._analysis.dae, self._analysis.system
         self._attributes = attribute_values(dae, system.parameters, given)
         self._values = self._attributes["start"]
@@ -198,15 +198,3 @@ def _check_range(variable: Variable, value: float) -> None:
 def _bound(value: float) -> float:
     """Modelica.Constants.inf is a large finite number that stands for no bound."""
     return value if abs(value) < 1e60 else math.copysign(math.inf, value)
-
-
-def _experiment(annotation: str) -> Experiment:
-    arguments = re.search(r"\bexperiment\(([^()]*)\)", re.sub(r'"[^"\\]*(?:\\.[^"\\]*)*"', '""', annotation))
-    number = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
-    found = {
-        key: float(text) for key, text in re.findall(rf"(\w+)=({number})(?:,|$)", arguments[1] if arguments else "")
-    }
-    positive = {key: value for key, value in found.items() if 0 < value < math.inf}
-    return Experiment(
-        found.get("StartTime", 0.0), found.get("StopTime"), positive.get("Interval"), positive.get("Tolerance")
-    )

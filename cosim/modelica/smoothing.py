@@ -1,4 +1,4 @@
-"""Round the corners of abs, min, max and if, for solvers that need two derivatives.
+"""Round the corners of abs, sign, min, max and if, for solvers that need two derivatives.
 
 Each is changed only in a band around its corner, so it stays exact everywhere else.
 """
@@ -71,6 +71,9 @@ class Smoother:
             return _Rounded(value, abs(b.size), True)
         if operation == ca.OP_FABS and width:
             value = ca.if_else(value < width, width * _corner(a.value / width), value)
+        elif operation == ca.OP_SIGN and width:
+            # Left sharp, it would make sign(x)·sqrt(abs(x)) jump.
+            value, size = 2 * _step(a.value / width) - 1, 1.0
         elif operation in (ca.OP_FMIN, ca.OP_FMAX) and width:
             gap, sign = a.value - b.value, 1 if operation == ca.OP_FMAX else -1
             value = ca.if_else(

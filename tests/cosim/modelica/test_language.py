@@ -189,7 +189,7 @@ def test_declarations_keep_their_attributes(build):
         output Real h(unit = "m", displayUnit = "mm", start = half, min = 0, max = top, nominal = half) "a \\ \"b\" é";
         input Real q = 0.3; Modelica.Blocks.Interfaces.RealInput valve(start = 1);
         equation der(h) = q - valve*h;
-        annotation(Documentation(info = "experiment(StopTime = 1)"), experiment(StopTime = 6e2, Interval = 0.5));""")
+        annotation(Documentation(info = "experiment(StopTime = 1)"), experiment(StopTime = 10*6e1, Interval = 1/2));""")
     h = model.variables["h"]
     assert (h.unit, h.display_unit, h.description) == ("m", "mm", 'a \\ "b" é')
     assert (h.start, h.min, h.max, h.nominal) == (1, 0, 2, 1)

@@ -90,6 +90,7 @@ def test_events_are_refused_only_where_they_matter(build):
     ("expression", "exact"),
     [
         ("abs(u - 1)", lambda u: abs(u - 1)),
+        ("sign(u - 1)*sqrt(abs(u - 1))", lambda u: math.copysign(abs(u - 1) ** 0.5, u - 1)),
         ("max(u, 1)", lambda u: max(u, 1)),
         ("min(min(2*u, 2), 1e60)", lambda u: min(2 * u, 2)),
         ("if u > 1 then 3 else u", lambda u: 3 if u > 1 else u),
