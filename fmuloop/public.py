@@ -1,5 +1,6 @@
 """The names that `import fmuloop` offers. Each is a promise to users, so add one only when they need it."""
 
+import fmuloop.utility as utility
 from cosim.actuators import Actuator
 from cosim.errors import FmuloopError, FmuloopWarning, InputError, RunError
 from cosim.fmu.export import export_fmu
@@ -84,4 +85,5 @@ __all__ = [
     "run",
     "sweep",
     "trim",
+    "utility",
 ]

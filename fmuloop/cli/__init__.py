@@ -13,7 +13,7 @@ from typing import Annotated
 import typer
 
 from cosim.errors import FmuloopError, FmuloopWarning, InputError
-from fmuloop.cli import models, scenarios, studies
+from fmuloop.cli import models, scenarios, studies, utility
 
 _CTRL_C = 130  # the status that Typer gives
 
@@ -31,6 +31,7 @@ for command in (
     scenarios.codegen,
     studies.sweep,
     studies.compare,
+    utility.utility,
     scenarios.schema,
 ):
     app.command()(command)

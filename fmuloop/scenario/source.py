@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from cosim.errors import InputError, suggestion, within
-from fmuloop.bundles import locate
+from fmuloop.bundles import SCENARIOS, locate
 from fmuloop.documents import Document, merged, overridden, read_toml
 
 _MAX_EXTENDS = 16
@@ -37,16 +37,16 @@ class Source:
         return replace(self, document={key: table for key, table in self.document.items() if key not in tables})
 
 
-def read_source(scenario: str | Path, overrides: Mapping[str, Any] | None = None) -> Source:
-    """Read the file or the bundled scenario `scenario`."""
-    path = locate(scenario)
+def read_source(scenario: str | Path, overrides: Mapping[str, Any] | None = None, bundle: Path = SCENARIOS) -> Source:
+    """Read the file `scenario`, or the one of that name in the folder `bundle`."""
+    path = locate(scenario, bundle)
     if path.suffix.lower() in _MODEL_SUFFIXES:
         raise InputError("is a model, not a scenario. `fmuloop init` writes a scenario for it.", file=str(path))
-    document = _read(path, _MAX_EXTENDS, path.parent)
+    document = _read(path, _MAX_EXTENDS, path.parent, bundle)
     return Source(path.stem, str(scenario), document, path.parent, path != Path(scenario)).changed(overrides or {})
 
 
-def _read(path: Path, allowance: int, home: Path) -> Document:
+def _read(path: Path, allowance: int, home: Path, bundle: Path) -> Document:
     document = read_toml(path)
     with within(file=path):
         if path.parent != home:
@@ -58,8 +58,8 @@ def _read(path: Path, allowance: int, home: Path) -> Document:
                 raise InputError("expected the name of a scenario file or of a bundled scenario.")
             if not allowance:
                 raise InputError(f"scenarios extend each other in a circle, or more than {_MAX_EXTENDS} deep.")
-            origin = Path(_find(base, path.parent)) if Path(base).suffix else locate(base)
-    inherited = _read(origin, allowance - 1, home)
+            origin = Path(_find(base, path.parent)) if Path(base).suffix else locate(base, bundle)
+    inherited = _read(origin, allowance - 1, home, bundle)
     inherited.pop("checks", None)  # they are the figures of that scenario, and this one differs
     return merged(inherited, document)
 
