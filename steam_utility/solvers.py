@@ -1,0 +1,167 @@
+"""Solve a program locally with IPOPT and Bonmin, or globally with SCIP."""
+
+import contextlib
+import functools
+import io
+import math
+import operator
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+import casadi as ca
+
+from steam_utility.program import Expression, Program, Values
+
+_QUIET = {"print_level": 0, "sb": "yes"}
+_IPOPT = _QUIET | {"tol": 1e-9, "max_iter": 500, "mu_strategy": "adaptive"}
+# Outer approximation cuts off feasible points of non-convex balances, so this is plain branch and bound.
+_BONMIN = _QUIET | {"algorithm": "B-BB", "bb_log_level": 0, "nlp_log_level": 0, "max_iter": 500}
+_FEASIBLE = 1e-5
+_ARITHMETIC: dict[int, Callable[..., Any]] = {
+    ca.OP_ADD: operator.add,
+    ca.OP_SUB: operator.sub,
+    ca.OP_MUL: operator.mul,
+    ca.OP_DIV: operator.truediv,
+    ca.OP_NEG: operator.neg,
+    ca.OP_SQ: lambda x: x * x,
+    ca.OP_TWICE: lambda x: 2 * x,
+}
+
+
+@dataclass(frozen=True)
+class Solution:
+    values: Values
+    objective: float
+    slopes: Values = field(default_factory=dict)  # of the objective, with respect to each fixed variable
+
+
+@dataclass(frozen=True)
+class Search:
+    """How a branch and bound ended. A finished search with no `best` found the program infeasible."""
+
+    best: Solution | None
+    finished: bool
+    bound: float = -math.inf  # no solution is below it
+
+
+def relative_gap(cost: float, bound: float) -> float:
+    return max(cost - bound, 0.0) / max(abs(cost), 1.0)
+
+
+class Solver:
+    """Minimises `objective` over `program`, within the bounds that its variables have at each call."""
+
+    def __init__(self, program: Program, objective: Expression) -> None:
+        self._program = program
+        self._variables = list(program.variables.values())
+        rows = ca.vertcat(*(row.expression for row in program.constraints))
+        self._nlp = {"x": program.symbols, "f": ca.SX(objective), "g": rows}
+        self._function = ca.Function("program", [program.symbols], [ca.densify(ca.vertcat(objective, rows))])
+
+    @functools.cached_property
+    def _ipopt(self) -> Any:
+        return ca.nlpsol("ipopt", "ipopt", self._nlp, {"ipopt": _IPOPT, "print_time": False})
+
+    def refine(self, guess: Values) -> Solution | None:
+        """The local optimum near `guess`, with the integers that `guess` has."""
+        start = self._program.unscaled(self._program.scaled(guess))
+        result = self._call(self._ipopt, start, {x: start[x] for x, v in self._program.variables.items() if v.integer})
+        return result if self._ipopt.stats()["success"] else None
+
+    def branch(self, guess: Values, seconds: float) -> Search:
+        """Bonmin's branch and bound. It proves nothing, because it solves each node only locally."""
+        if not any(x.integer and x.lower < x.upper for x in self._variables):
+            return Search(self.refine(guess), finished=True)
+        options = {"discrete": [x.integer for x in self._variables], "print_time": False, "calc_lam_p": False}
+        limit = {"time_limit": min(max(seconds, 1e-3), 1e9)}
+        bonmin = ca.nlpsol("bonmin", "bonmin", self._nlp, options | {"bonmin": _BONMIN | limit})
+        try:
+            with contextlib.redirect_stdout(io.StringIO()):  # Bonmin logs some nodes at every log level.
+                best = self._call(bonmin, guess, {})
+        except RuntimeError:  # It gives up on the whole tree if IPOPT fails at one node.
+            return Search(None, finished=True)
+        return Search(self._polished(best), finished=bonmin.stats()["return_status"] != "LIMIT_EXCEEDED")
+
+    def prove(self, incumbent: Solution | None, seconds: float, gap: float) -> Search:
+        """SCIP's spatial branch and bound, until `best` is within the relative `gap` of the global optimum."""
+        model, unknowns = self._scip_model()
+        model.setParams({"limits/time": min(seconds, 1e9), "limits/gap": gap, "limits/absgap": gap})
+        if incumbent:
+            start = model.createPartialSol()
+            for unknown, value in zip(unknowns, self._program.scaled(incumbent.values), strict=True):
+                model.setSolVal(start, unknown, value)
+            model.addSol(start)
+        model.optimize()
+        if model.getStatus() == "userinterrupt":
+            raise KeyboardInterrupt
+        found = None
+        if model.getNSols():
+            values = self._program.unscaled([model.getVal(unknown) for unknown in unknowns])
+            found = self._polished(Solution(values, model.getObjVal()))
+        best = min(filter(None, (incumbent, found)), key=lambda solution: solution.objective, default=None)
+        bound = model.getDualbound()
+        return Search(best, model.getStatus() != "timelimit", -math.inf if model.isInfinity(-bound) else bound)
+
+    def _polished(self, rough: Solution | None) -> Solution | None:
+        """`rough` to IPOPT's accuracy, unless IPOPT wanders off to a worse point."""
+        fine = rough and self.refine(rough.values)
+        return fine if fine and rough and relative_gap(fine.objective, rough.objective) < _FEASIBLE else rough
+
+    def _call(self, solver: Any, guess: Values, fixed: Values) -> Solution | None:
+        program, rows = self._program, self._program.constraints
+        result = solver(
+            x0=program.scaled(guess),
+            lbx=program.scaled({name: fixed.get(name, x.lower) for name, x in program.variables.items()}),
+            ubx=program.scaled({name: fixed.get(name, x.upper) for name, x in program.variables.items()}),
+            lbg=[row.lower for row in rows],
+            ubg=[row.upper for row in rows],
+        )
+        vector = result["x"].nonzeros()
+        if not all(map(math.isfinite, vector)):
+            return None
+        values = program.unscaled(vector)
+        objective, *residuals = self._function(program.scaled(values)).nonzeros()
+        if not all(row.lower - _FEASIBLE <= r <= row.upper + _FEASIBLE for row, r in zip(rows, residuals, strict=True)):
+            return None
+        multipliers = zip(program.variables.items(), result["lam_x"].nonzeros(), strict=True)
+        return Solution(values, objective, {name: -multiplier / x.scale for (name, x), multiplier in multipliers})
+
+    def _scip_model(self) -> tuple[Any, list[Any]]:
+        import pyscipopt as scip
+
+        model = scip.Model()
+        model.hideOutput()
+        unknowns = [
+            model.addVar(vtype="I" if x.integer else "C", lb=x.lower / x.scale, ub=x.upper / x.scale)
+            for x in self._variables
+        ]
+        # As expanded polynomials, the balances share each product of a flow and an enthalpy. The relaxation then
+        # still conserves energy, which makes its bound tight.
+        known = [x.lower / x.scale if x.lower == x.upper else u for x, u in zip(self._variables, unknowns, strict=True)]
+        objective, *rows = (scip.Expr() + term for term in _replay(self._function, known))
+        for row, (_, lower, upper) in zip(rows, self._program.constraints, strict=True):
+            model.addCons(row == upper if lower == upper else row <= upper)
+        model.setObjective(objective)
+        return model, unknowns
+
+
+def _replay(function: Any, arguments: list[Any]) -> list[Any]:
+    """The outputs of a polynomial CasADi `function`, computed with Python's operators on `arguments`."""
+    work: dict[int, Any] = {}
+    outputs: list[Any] = [0.0] * function.nnz_out(0)
+    for k in range(function.n_instructions()):
+        code, sources, target = (
+            function.instruction_id(k),
+            function.instruction_input(k),
+            function.instruction_output(k),
+        )
+        if code == ca.OP_OUTPUT:
+            outputs[target[1]] = work[sources[0]]
+        elif code == ca.OP_INPUT:
+            work[target[0]] = arguments[sources[1]]
+        elif code == ca.OP_CONST:
+            work[target[0]] = function.instruction_constant(k)
+        else:
+            work[target[0]] = _ARITHMETIC[code](*(work[source] for source in sources))
+    return outputs
