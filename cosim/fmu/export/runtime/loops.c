@@ -9,7 +9,6 @@
 #define ROUNDING 1e-12  /* if the residuals are this small beside the terms of their equations */
 #define MAX_ITERATIONS 100
 #define SHORTEST_STEP 1e-12
-#define LONG_CHAIN 20
 #define WORST_SHOWN 5
 
 typedef struct {
@@ -137,9 +136,9 @@ static bool search(Solver *s, bool in_range) {
      * the other branch when the present one ends, as that of a Schmitt trigger does. */
     static const double distances[] = {0, 1e-6, 1e-2, 1, -1e-2, -1, 100, -100};
     const int attempts = s->self->cautious ? 2 : (int)(sizeof distances / sizeof *distances);
-    const bool fresh_start = s->self->v[SLOT_INITIAL] != 0 || s->self->state->event_due;
-    /* Untorn, the guesses of all variables count, and an error does not grow along a long chain of assignments. */
-    const bool torn_first = fresh_start || s->n_assignments < LONG_CHAIN;
+    /* Tearing needs few guesses, so it comes first where they are poor. Once running, all variables have good ones, and
+     * using them all keeps the loop on its branch and keeps an error from growing along a chain of assignments. */
+    const bool torn_first = s->self->v[SLOT_INITIAL] != 0;
     for (int i = 0; i < attempts; i++)
         for (int form = 0; form <= (s->n_assignments > 0); form++)
             if (start(s, torn_first == (form == 0), distances[i]) && (!in_range || within_ranges(s))) return true;
