@@ -120,6 +120,8 @@ def _variables(rig: Rig, problem: Problem | None, columns: Mapping[str, Vector])
     for name in rig.record:
         role = "output" if known[name].output else str(known[name].role)
         entries[name] = _entry(known[name], "controlled input" if name in set_inputs else role)
+        if problem and name in problem.inputs and problem.inputs[name].ramp:
+            entries[name]["interpolation"] = "linear"
     for name, variable in known.items():
         if name not in entries and (name in rig.sensors or f"estimate({name})" in columns):
             entries[name] = _entry(variable, "estimate")

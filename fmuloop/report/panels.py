@@ -117,7 +117,7 @@ def line_style(entry: Mapping[str, str], result: Result, name: str) -> Style:
     """Steps for what is held between samples, a line for the rest."""
     if entry.get("kind", "Real") != "Real" or entry["role"] == "discrete":
         return "steps"
-    if not entry["role"].endswith("input"):
+    if not entry["role"].endswith("input") or entry.get("interpolation") == "linear":
         return "line"
     changes = np.diff(result[name]) != 0
     return "steps" if entry["role"] == "controlled input" or not (changes[1:] & changes[:-1]).any() else "line"

@@ -132,3 +132,20 @@ def test_names_stay_text_in_a_spreadsheet(tmp_path):
         write_cells(stream, ["=1+1", "A[1,2]", -1.5])
     with (tmp_path / "row.csv").open(newline="") as stream:
         assert list(csv.reader(stream)) == [["'=1+1", "A[1,2]", "-1.5"]]
+
+
+@pytest.mark.parametrize(("ramp", "drawn"), [(False, "steps-post"), (True, "default")])
+def test_an_input_is_drawn_as_it_was_applied(tmp_path, ramp, drawn):
+    result = fl.load_scenario(write_lag(tmp_path), {"controller.type": "nmpc", "controller.inputs.u.ramp": ramp}).run()
+    assert result.plot("u").axes[0].lines[-1].get_drawstyle() == drawn
+
+
+@pytest.mark.parametrize("kind", ["nmpc", "linear-mpc"])
+@pytest.mark.parametrize("target", ["python", "host"])
+def test_a_reading_that_is_not_a_number_is_counted_and_explained(tmp_path, kind, target):
+    overrides = {"controller.type": kind, "controller.target": target, "measurements.x.outages": [[2, 3]]}
+    summary = fl.load_scenario(write_lag(tmp_path), overrides).run().summary
+    assert (summary["status"], summary["solver"]["failures"]) == ("ok", 2)
+    assert summary["messages"][0].startswith("t = 2 s: ")
+    assert " x " in summary["messages"][0]
+    assert summary["signals"]["x"]["final"] == pytest.approx(1, abs=1e-3)
