@@ -9,7 +9,7 @@ from typing import Any, Literal, TypeAlias
 import numpy as np
 
 from cosim.arrays import Vector
-from cosim.errors import InputError, RunError, suggestion, within
+from cosim.errors import InputError, RunError, within
 from cosim.protocols import Decision, Plan, Status
 from cosim.signals import SignalLike
 from cosim.units import Value, value_of
@@ -217,7 +217,5 @@ def _input_table(given: object, problem: Problem) -> dict[str, float]:
     table = {}
     for name, value in given.items():
         with within(f"fallback.{name}"):
-            if name not in problem.inputs:
-                raise InputError(f"is not an input that the controller sets.{suggestion(name, problem.inputs)}")
-            table[name] = value_of(value, problem.inputs[name].variable)
+            table[name] = value_of(value, problem.find_input(name).variable)
     return table

@@ -135,8 +135,7 @@ class PID(ProblemController):
 
 
 def _check(problem: Problem, name: str, loop: Loop) -> None:
-    if name not in problem.inputs:
-        raise InputError(f'the controller does not set "{name}".{suggestion(name, problem.inputs)}')
+    problem.find_input(name)
     tracked = [output for output, goal in problem.outputs.items() if goal.setpoint]
     if loop.output is not None and loop.output not in tracked:
         raise InputError(f'no output "{loop.output}" has a set-point.{suggestion(loop.output, tracked)}', "output")

@@ -123,6 +123,12 @@ class Problem:
     def goals(self) -> dict[str, Goal]:
         return self.inputs | self.outputs
 
+    def find_input(self, name: str) -> Goal:
+        """The controlled input that a user named."""
+        if name not in self.inputs:
+            raise InputError(f'the controller does not set "{name}".{suggestion(name, self.inputs)}')
+        return self.inputs[name]
+
     def updated(
         self,
         *,

@@ -6,7 +6,7 @@ from typing import TypeAlias
 import numpy as np
 
 from cosim.arrays import Vector
-from cosim.errors import InputError, suggestion, within
+from cosim.errors import within
 from cosim.signals import Signal, SignalLike, as_signal
 from cosim.units import Value
 from cosim.variables import Kind, Role, Variable
@@ -25,7 +25,7 @@ class Switch:
     """
 
     def __init__(self, problem: Problem, enabled: Enabled, manual: Mapping[str, SignalLike] | None) -> None:
-        self._goals = problem.inputs
+        self._problem = problem
         with within("enabled"):
             self._enabled = as_signal(enabled, _ENABLED)
         self._manual = self._signals(manual or {})
@@ -44,13 +44,11 @@ class Switch:
         """None if the controller is on at `time`; else the inputs to go to, with NaN for those that stay."""
         if self._enabled(time):
             return None
-        return np.array([self._manual[name](time) if name in self._manual else np.nan for name in self._goals])
+        return np.array([self._manual[name](time) if name in self._manual else np.nan for name in self._problem.inputs])
 
     def _signals(self, manual: Mapping[str, SignalLike]) -> dict[str, Signal]:
         signals = {}
         for name, spec in manual.items():
             with within(f"manual.{name}"):
-                if name not in self._goals:
-                    raise InputError(f'the controller does not set "{name}".{suggestion(name, self._goals)}')
-                signals[name] = as_signal(spec, self._goals[name].variable)
+                signals[name] = as_signal(spec, self._problem.find_input(name).variable)
         return signals

@@ -267,7 +267,7 @@ def test_an_economic_cost_finds_the_best_steady_state(drive):
         ({"tolerance": 0}, "tolerance: expected a number from"),
         ({"delay": 2}, "delay: must lie between 0 and the sample time"),
         ({"deadline": "3 kg"}, "deadline: .* cannot be converted"),
-        ({"fallback": {"d": 1}}, "fallback.d: is not an input that the controller sets"),
+        ({"fallback": {"d": 1}}, 'fallback.d: the controller does not set "d"'),
         ({"guess": {"xx": 1}}, "guess.xx: Integrator has no state or input"),
     ],
 )
