@@ -81,12 +81,12 @@ class Solver(Protocol):
 def closed_loop(task: Task, solver: Solver, repeats: int) -> dict[str, Any]:
     """The least time of each sample over `repeats` runs, and what the loop achieved.
 
-    The plant is integrated to 1e-10. The cost is its integral without soft terms; the violation is the largest at ten
-    instants of each sample, relative to the limit. Further runs replay the readings of the first.
+    The plant is integrated to 1e-10. The cost is its integral without soft terms. Violations are taken at ten instants
+    of each sample, relative to the limit. Further runs replay the readings of the first.
     """
-    plant, wishes = _plant(task), task.states + task.outputs
-    x, cost, violation, failures = np.array(task.x0), 0.0, 0.0, 0
-    readings, seconds, iterations = [], [], []
+    plant = _plant(task)
+    x, cost, failures = np.array(task.x0), 0.0, 0
+    readings, seconds, iterations, violations = [], [], [], []
     solver.reset()
     for k, noise in enumerate(task.noise):
         readings.append(x * (1 + np.array(noise)))
@@ -94,9 +94,7 @@ def closed_loop(task: Task, solver: Solver, repeats: int) -> dict[str, Any]:
         u, solved, count = solver.read(decision)
         path = plant(x0=x, p=u)
         x, cost, failures = path["xf"].full()[:, -1], cost + float(path["qf"][-1]), failures + (not solved)
-        for wish, values in zip(wishes, ca.vertcat(path["xf"], task.watched(path["xf"])).full(), strict=True):
-            for excess, limit in ((values.max() - wish.max, wish.max), (wish.min - values.min(), wish.min)):
-                violation = max(violation, excess / (abs(limit) or wish.scale)) if excess > 0 else violation
+        violations += _violations(task, path["xf"])
         seconds.append(took)
         iterations.append(count)
     for _ in range(repeats - 1):
@@ -105,7 +103,17 @@ def closed_loop(task: Task, solver: Solver, repeats: int) -> dict[str, Any]:
             decision, took = _timed(solver.pose(k, reading))
             solver.read(decision)
             seconds[k] = min(seconds[k], took)
-    return {"seconds": seconds, "iterations": iterations, "cost": cost, "violation": violation, "failures": failures}
+    quality = {"cost": cost, "violation": max(violations), "mean_violation": np.mean(violations), "failures": failures}
+    return {"seconds": seconds, "iterations": iterations, **quality}
+
+
+def _violations(task: Task, states: ca.DM) -> list[float]:
+    worst = np.zeros(states.size2())
+    for wish, values in zip(task.states + task.outputs, ca.vertcat(states, task.watched(states)).full(), strict=True):
+        for sign, limit in ((1, wish.max), (-1, wish.min)):
+            if math.isfinite(limit):
+                worst = np.maximum(worst, sign * (values - limit) / (abs(limit) or wish.scale))
+    return worst.tolist()
 
 
 def _timed(call: Callable[[], Any]) -> tuple[Any, float]:

@@ -23,8 +23,8 @@ PEERS = {"do-mpc": (DO_MPC, "nmpc_do_mpc.py"), "acados": (ACADOS, "nmpc_acados.p
 # The slower a solver, the less an interruption matters to it.
 REPEATS = {"do-mpc": 1, "acados": 3, "python": 3, "host": 5}
 HEADER = (
-    "| Problem | Solver | Median ms | Worst ms | First ms | Iterations | Cost | Above best | Violation | Failed "
-    "| do-mpc / this | acados / this |"
+    "| Problem | Solver | Median ms | Worst ms | First ms | Iterations | Cost | Above best | Violation, worst / mean "
+    "| Failed | do-mpc / this | acados / this |"
 )
 
 
@@ -53,7 +53,7 @@ def rows(case: Case, results: dict[str, dict[str, Any]]) -> list[str]:
             f"{statistics.mean(result['iterations']):.1f}",
             f"{result['cost']:.6g}",
             f"{result['cost'] / best - 1:.3%}",
-            f"{result['violation']:.3%}",
+            f"{result['violation']:.3%} / {result['mean_violation']:.4%}",
             str(result["failures"]),
             *(f"{medians[peer] / medians[solver]:.1f}" if peer in medians else "" for peer in PEERS),
         ]

@@ -1,4 +1,4 @@
-/* One sample: pose the problem from the readings and the settings, solve it, and choose inputs whatever came of that. */
+/* One sample: pose the problem from the readings and settings, solve it, and choose inputs whatever came of that. */
 #include "fl_core.h"
 
 #include "fl_structure.h"
@@ -9,13 +9,21 @@ void fl_core_init(fl_state *state)
     fl_horizon_init(&state->solver);
     for (int i = 0; i < FL_ACTUATORS; i++)
         state->input[i] = fl_initial_input[i];
+    memcpy(state->known, fl_first_readings, FL_READINGS * sizeof(fl_real));
     state->age = -1;
 #if FL_ESTIMATES
     fl_ekf_init(&state->filter);
 #endif
 }
 
-/* Takes the parameters and the biases, and returns them. A preparation that was made for others is void. */
+/* For when the sample turns out other than it was prepared for. */
+static void void_preparation(fl_state *state)
+{
+    if (state->readiness == FL_PREPARED)
+        state->readiness = FL_SHIFTED_ON;
+}
+
+/* Takes the parameters and the biases, and returns them. */
 static const fl_real *load_parameters(fl_state *state, const fl_real *settings)
 {
     int changed = !state->started;
@@ -26,13 +34,13 @@ static const fl_real *load_parameters(fl_state *state, const fl_real *settings)
     }
     if (changed) {
         fl_model_constants(state->parameter, state->solver.constant);
-        state->readiness = state->readiness == FL_PREPARED ? FL_SHIFTED_ON : state->readiness;
+        void_preparation(state);
     }
     return state->parameter;
 }
 
-/* Takes the time and the disturbances. Returns whether they differ from those that were there. */
-static int load_surroundings(fl_state *state, const fl_real *settings)
+/* Takes the time and the disturbances. */
+static void load_surroundings(fl_state *state, const fl_real *settings)
 {
     fl_solver *s = &state->solver;
     int changed = 0;
@@ -50,10 +58,10 @@ static int load_surroundings(fl_state *state, const fl_real *settings)
         changed |= FL_REAL_TIME && memcmp(&loaded, &s->disturbance[i], FL_STAGES * sizeof(fl_real));
         s->disturbance[i] = loaded;
     }
-    return changed;
+    if (changed)
+        void_preparation(state);
 }
 
-/* Takes what the horizon starts from, but for the states. */
 static void load_inputs(fl_state *state)
 {
     fl_solver *s = &state->solver;
@@ -82,51 +90,54 @@ void fl_core_prepare(fl_state *state)
         fl_shift_track(&s->disturbance[i]);
     load_inputs(state);
     warm_up(s);
-    state->readiness = fl_evaluate(s) ? FL_PREPARED : FL_COLD;
-    fl_linearise(s);
+    state->readiness = fl_sqp_prepare(s) ? FL_PREPARED : FL_COLD;
 }
 
 static fl_status solve_afresh(fl_solver *s)
 {
-    fl_guess(s);
-    fl_hold_blocks(s);
-    s->curved = FL_CURVATURE_ENTRIES && FL_MINIMIZED >= 0;
-    return fl_sqp(s);
+    fl_status status = FL_NUMERICAL_ERROR;
+    for (int nudged = 0; nudged < 2 && status == FL_NUMERICAL_ERROR; nudged++) {
+        fl_guess(s);
+        if (nudged)
+            fl_nudge(s);
+        fl_hold_blocks(s);
+        s->curved = FL_CURVATURE_ENTRIES && FL_MINIMIZED >= 0;
+        status = fl_sqp(s);
+    }
+    return status;
+}
+
+/* Takes what the horizon starts from. An output whose moves are limited starts from what it is now. */
+static void load_start(fl_state *state)
+{
+    fl_solver *s = &state->solver;
+    fl_real present[FL_UNKNOWNS];
+    for (int i = 0; i < FL_STATES; i++)
+        s->first[i] = state->known[fl_state_known[i]] / fl_state_scale[i];
+    load_inputs(state);
+    if (FL_CARRIED == FL_RAMPS)
+        return;
+    if (state->readiness == FL_COLD)
+        fl_guess(s);
+    fl_settle(s, present);
+    void_preparation(state);
+    for (int i = FL_STATES + FL_RAMPS; i < FL_STARTS; i++)
+        s->first[i] = present[fl_slot[i]];
 }
 
 static fl_status solve(fl_state *state, const fl_real *settings)
 {
     fl_solver *s = &state->solver;
-    fl_status status;
-    int changed = load_surroundings(state, settings);
-    for (int i = 0; i < FL_STARTS; i++)
-        if (fl_start_known[i] >= 0)
-            s->first[i] = state->known[fl_start_known[i]] / fl_start_scale[i];
-    load_inputs(state);
-    if (state->readiness == FL_COLD)
-        fl_guess(s);
-    if (FL_CARRIED > FL_RAMPS) { /* outputs whose moves are limited start from what they are now */
-        fl_real present[FL_UNKNOWNS];
-        fl_settle(s, present);
-        for (int i = FL_STATES + FL_RAMPS; i < FL_STARTS; i++)
-            s->first[i] = present[fl_slot[i]];
-        changed = 1;
-    }
+    fl_status status = FL_NUMERICAL_ERROR;
+    load_surroundings(state, settings);
+    load_start(state);
     if (state->readiness == FL_WARM)
         warm_up(s);
     s->curved = FL_CURVATURE_ENTRIES && (!FL_REAL_TIME || FL_MINIMIZED >= 0);
-    if (state->readiness == FL_COLD)
-        return solve_afresh(s);
-    if (!FL_REAL_TIME) {
+    if (state->readiness != FL_COLD && !FL_REAL_TIME)
         status = fl_sqp(s);
-    } else if (state->readiness == FL_PREPARED && !changed) {
+    else if (state->readiness == FL_PREPARED || (state->readiness != FL_COLD && fl_sqp_prepare(s)))
         status = fl_sqp_feedback(s);
-    } else if (fl_evaluate(s)) {
-        fl_linearise(s);
-        status = fl_sqp_feedback(s);
-    } else {
-        status = FL_NUMERICAL_ERROR;
-    }
     return status == FL_NUMERICAL_ERROR ? solve_afresh(s) : status;
 }
 
@@ -142,13 +153,16 @@ static int present_stage(int age, fl_real *samples_left)
     return -1;
 }
 
-/* One infeasible sample may be a wild reading. If that lasts, the plan that breaks the limits least is the best one. */
+/* One failure may be a wild reading. If it lasts, the old plan has been overtaken by events, and what the solver
+ * reached is better: the plan that breaks the limits least, or an unfinished one that keeps them. */
 static void keep_plan(fl_state *state, fl_status status)
 {
     fl_real samples_left;
-    state->age = state->age >= 0 && FL_FOLLOWS_PLAN && present_stage(state->age + 1, &samples_left) >= 0 ? state->age + 1 : -1;
-    const int best_left = FL_FOLLOWS_PLAN && status == FL_INFEASIBLE && (state->age < 0 || state->status == status);
-    if (status == FL_SOLVED || best_left) {
+    const int lasts = FL_FOLLOWS_PLAN && state->age >= 0 && present_stage(state->age + 1, &samples_left) >= 0;
+    state->age = lasts ? state->age + 1 : -1;
+    const int unfinished = (status == FL_DEADLINE || status == FL_ITERATION_LIMIT) && state->solver.feasible;
+    const int usable = FL_FOLLOWS_PLAN && (status == FL_INFEASIBLE || unfinished);
+    if (status == FL_SOLVED || (usable && (!lasts || state->status == status))) {
         for (int i = 0; i < FL_ACTUATORS; i++)
             state->plan[i] = state->solver.value[FL_INPUT(i)];
         state->age = 0;
@@ -244,7 +258,7 @@ fl_status fl_core_step(fl_state *state, const fl_real *readings, const fl_real *
     if (!estimate(state, readings, time, results + FL_ACTUATORS + FL_RAMPS + 1) && status == FL_SOLVED)
         status = FL_DIVERGED;
 #endif
-    s->iterations = 0;
+    s->iterations = s->feasible = 0;
     fl_load_goals(s, settings, load_parameters(state, settings), state->started);
     if (status == FL_SOLVED)
         status = solve(state, settings);

@@ -8,10 +8,10 @@
 #endif
 
 typedef enum {
-    FL_COLD,    /* the iterate is of no use */
-    FL_WARM,    /* it belongs to the last sample */
+    FL_COLD,       /* the iterate is of no use */
+    FL_WARM,       /* it belongs to the last sample */
     FL_SHIFTED_ON, /* it has been shifted to the next sample */
-    FL_PREPARED /* and linearised there */
+    FL_PREPARED    /* and linearised there */
 } fl_readiness;
 
 typedef struct {
@@ -26,8 +26,8 @@ typedef struct {
     fl_real input[FL_ACTUATORS];                   /* where each will be at the end of the sample, scaled */
     fl_readiness readiness;
     fl_status status; /* of the last solve */
-    int age;     /* of the plan in samples; negative if there is none that can be followed */
-    int started; /* whether there has been a sample */
+    int age;          /* of the plan in samples; negative if there is none that can be followed */
+    int started;      /* whether there has been a sample */
 } fl_state;
 
 void fl_core_init(fl_state *state);

@@ -1,6 +1,8 @@
 /* The numbers along the horizon: set-points, weights and limits from the settings, and the guess to start from. */
 #include "fl_structure.h"
 
+#define NUDGE ((fl_real)1e-2) /* in typical sizes */
+
 /* Sets what never changes. The rest of `s` must be zero. */
 void fl_horizon_init(fl_solver *s)
 {
@@ -80,7 +82,8 @@ static int load_limit(fl_solver *s, int r, const fl_real *settings, fl_real bias
     fl_load(&limit->upper, layout->max[0], settings);
     for (int k = 0; layout->min[1].stride && k < FL_STAGES; k++) {
         limit->upper.at[k] = fl_min(limit->upper.at[k], look_up(layout->max[1], k, settings));
-        limit->lower.at[k] = fl_min(fl_max(limit->lower.at[k], look_up(layout->min[1], k, settings)), limit->upper.at[k]);
+        limit->lower.at[k] = fl_max(limit->lower.at[k], look_up(layout->min[1], k, settings));
+        limit->lower.at[k] = fl_min(limit->lower.at[k], limit->upper.at[k]);
     }
     for (int b = 0; b < FL_BATCHES; b++) {
         const fl_mask on = applies(subject, b, linked);
@@ -164,4 +167,22 @@ void fl_guess(fl_solver *s)
         fl_fill(&s->limit[r].multiplier, 0);
     }
     memset(s->dual, 0, sizeof s->dual);
+}
+
+/* Moves the guess a little, and to the inside of its limits, as a model may have no slope where it rests: an empty
+ * tank has none. */
+void fl_nudge(fl_solver *s)
+{
+    for (int q = 0; q < FL_MOVES; q++)
+        for (int b = 0; b < FL_BATCHES; b++)
+            s->value[q].batch[b] += NUDGE;
+    for (int n = 0; n < s->lives; n++) {
+        const fl_limit *limit = &s->limit[s->live[n]];
+        fl_track *value = &s->value[fl_limits[s->live[n]].subject.quantity];
+        for (int k = 0; k < FL_STAGES; k++) {
+            const fl_real inset = fl_min(NUDGE, (limit->upper.at[k] - limit->lower.at[k]) / 2);
+            value->at[k] = fl_min(fl_max(value->at[k], limit->lower.at[k] + inset), limit->upper.at[k] - inset);
+        }
+        fl_pad(value);
+    }
 }

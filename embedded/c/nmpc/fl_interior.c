@@ -197,9 +197,6 @@ static fl_qp_outcome follow_path(fl_solver *s, fl_real barrier, int patience, fl
         if (!fl_quadratic_factor(s))
             return FL_QP_NOT_CONVEX;
         *unmet *= 1 - iterate(s, &barrier);
-#ifdef FL_TRACE2
-        FL_TRACE2;
-#endif
         if (*unmet > s->tolerance)
             continue;
         stalls = barrier < (fl_real)0.9 * lowest ? 0 : stalls + 1;

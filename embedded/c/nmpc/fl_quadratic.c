@@ -225,7 +225,6 @@ int fl_quadratic_factor(fl_solver *s)
 {
     products list;
     list.left.count = 0;
-    s->factorisations++;
     for (int b = FL_BATCHES - 1; b >= 0; b--) {
         memcpy(s->stiffened, s->hessian[b], sizeof s->stiffened);
         for (int i = 0; i < FL_INPUTS; i++) {

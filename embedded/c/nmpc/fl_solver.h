@@ -59,12 +59,12 @@ typedef struct {
 
 /* One side of a limit in the interior-point method. */
 typedef struct {
-    fl_track room, force;     /* the distance from the bound, and its multiplier */
-    fl_track excess, reserve; /* how far the bound gives way, and by how much the multiplier is below its cap */
+    fl_track room, force;          /* the distance from the bound, and its multiplier */
+    fl_track excess, reserve;      /* how far the bound gives way, and by how much the multiplier is below its cap */
     fl_track room_aim, excess_aim; /* what the product of each pair should become */
 } fl_barrier;
 
-/* Breaking it by s costs price * s, or price / 2 * s^2 if it is quadratic. A hard limit has an infinite price. */
+/* Breaking it by s costs price * s, or price / 2 * s^2 if it is quadratic. A hard limit has no price of its own. */
 typedef struct {
     fl_track lower, upper, price;
     fl_track multiplier;       /* positive at the upper bound */
@@ -136,7 +136,8 @@ typedef struct {
     fl_real cap[FL_LIMITS];      /* the price at which even a hard limit gives way */
     int live[FL_LIMITS], lives;  /* the limits that have a finite bound */
     int curved;                  /* whether the Hessian includes the model's second derivatives */
-    int iterations, factorisations;
+    int feasible;                /* whether an unfinished iterate satisfies the model and the hard limits */
+    int iterations;
     fl_extent extent[FL_BATCHES][FL_POINTS * FL_UNKNOWNS];
 } fl_solver;
 
@@ -192,8 +193,9 @@ static inline void fl_lag(fl_track *to, const fl_track *from, fl_real first)
     fl_pad(to);
 }
 
-/* fl_constants.c, fl_model.c and fl_curvature.c, which are generated. `in` has the arguments of a point, then its time, the length of
- * its stage, how much of that has passed, and the disturbances. A state's result is its rate times an element's length. */
+/* fl_constants.c, fl_model.c and fl_curvature.c, which are generated. `in` has the arguments of a point, then its time,
+ * the length of its stage, how much of that has passed, and the disturbances. The result for a state is its rate times
+ * the length of an element. */
 #define FL_MODEL_INPUTS (FL_ARGUMENTS + 3 + FL_DISTURBANCES)
 void fl_model_constants(const fl_real *parameter, fl_real *constant);
 void fl_model(const fl_real *constant, const fl_pack *in, fl_pack *result, fl_pack *jacobian);
@@ -225,6 +227,7 @@ fl_qp_outcome fl_interior_point(fl_solver *s);
 
 /* fl_sqp.c */
 fl_status fl_sqp(fl_solver *s);
+int fl_sqp_prepare(fl_solver *s);
 fl_status fl_sqp_feedback(fl_solver *s);
 
 /* fl_horizon.c */
@@ -236,5 +239,6 @@ void fl_shift_track(fl_track *track);
 void fl_shift(fl_solver *s);
 void fl_hold_blocks(fl_solver *s);
 void fl_guess(fl_solver *s);
+void fl_nudge(fl_solver *s);
 
 #endif

@@ -6,15 +6,23 @@
 
 #if FL_HAS_DEADLINE
 #include <time.h>
+typedef clock_t ticks;
+#define TICKS_NOW clock()
+#define ALLOWED_TICKS (FL_DEADLINE_SECONDS * (fl_real)CLOCKS_PER_SEC)
+#else
+typedef int ticks;
+#define TICKS_NOW 0
+#define ALLOWED_TICKS 0
 #endif
 
-#define WARM_SOLVES 40 /* about what the interior-point method costs */
-#define SUFFICIENT ((fl_real)1e-2)        /* the share of the predicted decrease that a step must realise */
-#define MARGIN ((fl_real)1.5)              /* of a penalty over its multiplier */
-#define BOLD_ITERATIONS 10                /* after these, penalties no longer fall, which rules out cycles */
-#define SHORTEST ((fl_real)1e-4)          /* a line search gives up below this length */
-#define FIRST_LEEWAY ((fl_real)1)         /* residuals up to which the Lagrangian may judge a step */
-#define LEEWAY_SHRINKS ((fl_real)0.7)     /* each time that it overrules the penalty */
+#define WARM_SOLVES 40                  /* about what the interior-point method costs */
+#define BOLD_ITERATIONS 10              /* after these, penalties no longer fall, which rules out cycles */
+#define MARGIN ((fl_real)1.5)           /* of a penalty over its multiplier */
+#define SUFFICIENT ((fl_real)1e-2)      /* the share of the predicted decrease that a step must realise */
+#define SHORTEST ((fl_real)1e-4)        /* a line search gives up below this length */
+#define FIRST_LEEWAY ((fl_real)1)       /* residuals up to which the Lagrangian may judge a step */
+#define LEEWAY_SHRINKS ((fl_real)0.7)   /* each time that it overrules the penalty */
+#define NEARLY_FEASIBLE ((fl_real)1e-3) /* for a correction to the integrator's equations */
 /* Relative to the typical size of the cost's derivatives: */
 #define LEAST_DAMPING ((fl_real)(FL_SINGLE ? 1e-7 : 1e-12))
 #define FIRST_DAMPING ((fl_real)1e-5)
@@ -186,8 +194,8 @@ static fl_real search(fl_solver *s, merit now, merit change, fl_real *leeway)
         const merit trial = weigh(s, weigh_residuals(s));
         if (is_better(trial, now, change, length, leeway))
             return length;
-        const fl_real parabola = length * change.penalty / (2 * (length * change.penalty + now.penalty - trial.penalty));
-        length *= fl_min((fl_real)0.6, fl_max(parabola, (fl_real)0.2));
+        const fl_real expected = length * change.penalty, excess = trial.penalty - now.penalty - expected;
+        length *= fl_min((fl_real)0.6, fl_max(-expected / (2 * excess), (fl_real)0.2)); /* the parabola's minimum */
     }
     take_step(s, -taken);
     fl_evaluate(s);
@@ -214,56 +222,71 @@ static fl_qp_outcome solve_programme(fl_solver *s, fl_real *damping)
     }
 }
 
+/* Whether to stop, with the hard limits kept or not. Where the cost is flat the step need not shrink, but there is
+ * nothing left to gain from it; nor is there if it mends no more of a broken limit. */
+static int is_last(const fl_solver *s, merit now, promise next)
+{
+    const int flat = fl_abs(next.change.penalty) <= now.rounding && next.correction <= s->tolerance && next.broken == 0;
+    const int stuck = next.broken > 0 && next.left > (fl_real)0.999 * next.broken && next.correction <= NEARLY_FEASIBLE;
+    return next.size <= s->tolerance || flat || stuck;
+}
+
+/* Levenberg and Marquardt's rule. After a step was cut, it adds what would have made the step that short. */
+static fl_real next_damping(const fl_solver *s, fl_real damping, fl_real length, promise next)
+{
+    const int bold = s->iterations <= BOLD_ITERATIONS;
+    if (length == 1)
+        return fl_max(damping / (bold || FL_MINIMIZED >= 0 ? 10 : 3), LEAST_DAMPING);
+    if (bold && length >= (fl_real)0.1)
+        return damping;
+    return damping + fl_max(damping, (1 / fl_max(length, (fl_real)0.05) - 1) * next.curvature / s->typical);
+}
+
 /* Iterates to the tolerance. `s->curved` tells whether the iterate comes with multipliers. */
 fl_status fl_sqp(fl_solver *s)
 {
-    fl_real damping = LEAST_DAMPING, leeway = FIRST_LEEWAY, left = 0;
-#if FL_HAS_DEADLINE
-    const clock_t began = clock();
-#endif
+    fl_real damping = LEAST_DAMPING, leeway = FIRST_LEEWAY;
+    int conflict = 0;
+    const ticks began = TICKS_NOW;
     if (!fl_evaluate(s))
         return FL_NUMERICAL_ERROR;
-    while (s->iterations < FL_MAX_ITERATIONS) {
+    while (s->iterations < FL_MAX_ITERATIONS && damping <= MOST_DAMPING) {
         s->iterations++;
         fl_linearise(s);
         const fl_qp_outcome outcome = solve_programme(s, &damping);
         fl_quadratic_multipliers(s);
-        const int bold = s->iterations <= BOLD_ITERATIONS;
-        const fl_real multipliers = set_penalties(s, bold ? 0 : 1);
+        const fl_real multipliers = set_penalties(s, s->iterations <= BOLD_ITERATIONS ? 0 : 1);
         merit residuals = weigh_residuals(s);
         residuals.rounding = FL_EPSILON * multipliers;
         const merit now = weigh(s, residuals);
         const promise next = read_promise(s, residuals);
-#ifdef FL_TRACE
-        FL_TRACE;
-#endif
         if (outcome == FL_QP_NOT_CONVEX || !fl_is_finite(next.change.penalty))
             return FL_NUMERICAL_ERROR;
-#if FL_HAS_DEADLINE
-        if ((fl_real)(clock() - began) > FL_DEADLINE_SECONDS * (fl_real)CLOCKS_PER_SEC)
-            return FL_DEADLINE;
-#endif
-        left = outcome == FL_QP_SOLVED && next.broken > 0 ? next.left : 0;
-        /* Where the cost is flat the step need not shrink, but there is nothing left to gain from it. */
-        const int flat = fl_abs(next.change.penalty) <= now.rounding && next.correction <= s->tolerance && !next.broken;
-        const int stuck = left > 0 && left > (fl_real)0.999 * next.broken && next.correction <= (fl_real)1e-3;
-        if (outcome == FL_QP_SOLVED && (next.size <= s->tolerance || flat || stuck)) {
+        conflict = outcome == FL_QP_SOLVED && next.broken > 0 && next.left > 0;
+        if (outcome == FL_QP_SOLVED && is_last(s, now, next)) {
             take_step(s, next.size <= fl_sqrt(s->tolerance) ? 1 : 0);
             return next.left > 0 ? FL_INFEASIBLE : FL_SOLVED;
         }
         const fl_real length = search(s, now, next.change, &leeway);
-        if (length == 1)
-            damping = fl_max(damping / (bold || FL_MINIMIZED >= 0 ? 10 : 3), LEAST_DAMPING);
-        else if (length < (fl_real)0.1 || !bold) /* as much as would have made the step that short */
-            damping = fl_max(2 * damping, damping + (1 / fl_max(length, (fl_real)0.05) - 1) * next.curvature / s->typical);
-        if (damping > MOST_DAMPING)
-            return left > 0 ? FL_INFEASIBLE : FL_NUMERICAL_ERROR;
+        s->feasible = next.correction <= NEARLY_FEASIBLE && length * next.size <= 30 * NEARLY_FEASIBLE && next.broken == 0;
+        if (FL_HAS_DEADLINE && (fl_real)(TICKS_NOW - began) > ALLOWED_TICKS)
+            return FL_DEADLINE;
+        damping = next_damping(s, damping, length, next);
         s->curved = FL_CURVATURE_ENTRIES && (length == 1 || FL_MINIMIZED >= 0);
     }
-    return left > 0 ? FL_INFEASIBLE : FL_ITERATION_LIMIT;
+    return conflict ? FL_INFEASIBLE : damping > MOST_DAMPING ? FL_NUMERICAL_ERROR : FL_ITERATION_LIMIT;
 }
 
-/* The feedback phase of a real-time iteration: one full step from the linearisation that was prepared. */
+/* The preparation phase of a real-time iteration. Returns whether the model could be evaluated. */
+int fl_sqp_prepare(fl_solver *s)
+{
+    if (!fl_evaluate(s))
+        return 0;
+    fl_linearise(s);
+    return 1;
+}
+
+/* Its feedback phase: one full step from the linearisation that was prepared. */
 fl_status fl_sqp_feedback(fl_solver *s)
 {
     fl_real damping = LEAST_DAMPING;

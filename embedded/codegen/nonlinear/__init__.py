@@ -1,5 +1,6 @@
 """Nonlinear MPC, with its extended Kalman filter if it has one, as a library in C."""
 
+import functools
 from collections.abc import Sequence
 
 from cosim.errors import InputError
@@ -44,10 +45,6 @@ def nonlinear_library(
         results += [Result("std", name) for name in ekf.tuning.names]
         results += [Result("innovation", name) for name in ekf.tuning.sensors]
     outcome = Outcome(layout, tolerance)
-
-    def check(updated: Problem) -> None:
-        controller.equations.changed_parameters(problem, updated)
-
     return Library(
         files=files | config_header(precision, macros),
         precision=precision,
@@ -58,7 +55,7 @@ def nonlinear_library(
         details=outcome.size,
         plan=outcome.plan,
         explain=outcome.explain,
-        check=check,
+        check=functools.partial(_check_update, layout),
         measurements=ekf.tuning.sensors if ekf else {},
         delay=controller.delay,
         prepares=options.real_time_iteration,
@@ -70,8 +67,6 @@ def _refuse_unsupported(controller: NMPC) -> None:
     problem, model = controller.problem, controller.problem.model
     if not controller.equations.symbolic:
         raise InputError(f'{model.name} is an FMU, whose equations cannot become C. Use target "python".', "target")
-    if not model.states:
-        raise InputError(f'{model.name} has no state, which the solver in C needs. Use target "python".', "target")
     if controller.options.solver == "ipopt":
         raise InputError('IPOPT cannot become C. Leave this out, or use target "python".', "solver")
     if callable(controller.fallback):
@@ -79,6 +74,15 @@ def _refuse_unsupported(controller: NMPC) -> None:
     for name, goal in problem.inputs.items():
         if goal.ramp and controller.delay:
             raise InputError('generated C cannot combine a ramp with a delay. Use target "python".', f"inputs.{name}")
+
+
+def _check_update(layout: Layout, updated: Problem) -> None:
+    layout.equations.changed_parameters(layout.problem, updated)
+    for name in {limit.variable for limit in layout.goals.limits if limit.key == "model"}:
+        old, new = layout.problem.model.variables[name], updated.model.variables[name]
+        if (old.min, old.max) != (new.min, new.max):
+            cause = f"they move the model's own limits of {name}, which are constants of the C code."
+            raise InputError(f"{cause} Give it limits in the problem, and update those.", "parameters")
 
 
 def _readings(controller: NMPC, ekf: FilterLayout | None) -> tuple[Sequence[str], Sequence[str]]:

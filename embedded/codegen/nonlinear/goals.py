@@ -166,11 +166,13 @@ class Goals:
         return limits
 
     def _limited_points(self, opening: bool) -> dict[int, float]:
-        """The share of each point at which limits apply. One that stands for no time takes that of the nearest."""
+        """The share of each point at which limits apply. One that stands for no time has half that of the nearest."""
         nodes = self._grid.nodes
         shares = {i: node.limit_share for i, node in enumerate(nodes) if node.limit_share}
-        points = [i for i, node in enumerate(nodes) if node.limit_share is not None or (opening and i == 0)]
-        return {i: shares[min(shares, key=lambda other: abs(other - i))] for i in points}
+        instants = [i for i, node in enumerate(nodes) if node.limit_share == 0 or (opening and i == 0)]
+        for i, nearest in [(i, min(shares, key=lambda other: abs(other - i))) for i in instants]:
+            shares[i] = shares[nearest] = shares[nearest] / 2
+        return dict(sorted(shares.items()))
 
     def _add_output_limits(self, name: str, goal: Goal, direct: bool) -> None:
         hard, soft, last = Firmness.FL_HARD, goal.soft or 0.0, len(self._grid.nodes) - 1

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cosim.arrays import Vector
+from cosim.arrays import Matrix, Vector
 from nmpc.options import Options
 from nmpc.problem import Goal, Problem
 from nmpc.transcription.numbers import held_intervals
@@ -36,7 +36,7 @@ class Grid:
         self.begins: Vector = np.cumsum(self.spans) - self.spans
         self.stages = len(self.spans)
         self.elements = options.elements
-        self.derivative = np.zeros((0, 0))  # takes the changes at an element's points to the rates there
+        self.derivative: Matrix = np.zeros((0, 0))  # takes the changes at an element's points to the rates there
         if options.transcription == "collocation":
             self.nodes = [Node(0.0)] * opening
             self._collocate(options)
@@ -61,7 +61,7 @@ class Grid:
 
     def _collocate(self, options: Options) -> None:
         tableau, h = collocation(options.scheme, options.points), 1 / self.elements
-        self.derivative = np.linalg.inv(tableau.A)
+        self.derivative = np.linalg.inv(tableau.A).astype(float)
         anchor = -1
         for element in range(self.elements):
             for b, c in zip(tableau.b, tableau.c, strict=True):

@@ -35,8 +35,8 @@ class Layout:
         self.point = PointModel(self.problem, self.equations, self.options.elements)
         self._timed = self.point.uses_time or bool(ekf and ekf.uses_time)
         self.goals = Goals(self.problem, self.equations, self.grid, self.point, self._timed)
-        curved = self.options.hessian != "gauss-newton"
-        self._model_files, self._constants, self._jacobian, self._curvature = self.point.sources(precision, curved)
+        hessian = self.options.hessian
+        self._model_files, self._constants, self._jacobian, self._curvature = self.point.sources(precision, hessian)
 
     def files(self) -> dict[str, str]:
         tables = Tables("fl_tables.h", f"The structure of the problem for {self.problem.model.name}.", self._precision)
@@ -127,10 +127,10 @@ class Layout:
     def _describe_wiring(self, tables: Tables) -> None:
         problem, point, goals = self.problem, self.point, self.goals
         model, scales = problem.model, np.array([point.scale[name] for name in problem.inputs])
-        starts = [point.quantities[slot] for slot in point.slots]
-        known = [self._known[name] if name in model.states else -1 for name in starts]
-        tables.integers("fl_start_known", known, "Where each entry of the start is among what is known.")
-        tables.reals("fl_start_scale", [point.scale[name] for name in starts], "Its typical size.")
+        tables.integers("fl_state_known", [self._known[x] for x in model.states], "Where each is among what is known.")
+        tables.reals("fl_state_scale", [point.scale[name] for name in model.states], "Its typical size.")
+        variables = {**(self._ekf.tuning.model.variables if self._ekf else {}), **model.variables}
+        tables.reals("fl_first_readings", [variables[x].start for x in self._readings], "Until there is a good one.")
         names = [x.variable if x.kind == "parameter" else bias(x.variable) for x in goals.settings[: goals.parameters]]
         tables.integers("fl_parameter_known", [self._known.get(name, -1) for name in names], "If it is estimated.")
         measured = [-1 if name in problem.forecasts else self._known[name] for name in problem.disturbances]

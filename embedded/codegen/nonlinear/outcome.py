@@ -16,6 +16,16 @@ from nmpc.problem import Problem
 _PRESSED = 30.0  # a multiplier this many times larger than the cost's derivatives comes from a broken limit
 
 
+class Strain(NamedTuple):
+    """How a plan treats one limit. Amounts are scaled, and negative at the lower bound."""
+
+    limit: Limit
+    stage: float  # in which it is broken most
+    excess: float
+    value: float
+    pressure: float  # its largest multiplier, relative to what the cost could account for
+
+
 class Details(NamedTuple):
     """What `fl_core_details` writes."""
 
@@ -23,7 +33,7 @@ class Details(NamedTuple):
     first: dict[str, float]  # the states and the inputs before the plan
     parameters: Vector
     values: dict[str, Matrix]  # by stage and point
-    limits: Matrix  # for each: the stage in which it is broken most, by how much, the value there, and the pressure
+    limits: list[Strain]
 
 
 class Outcome:
@@ -66,8 +76,11 @@ class Outcome:
             cause, advice = diagnosis.breakdown(problem, self._layout.options, status, suspects)
         if details.age < 0:
             applied = "Held the inputs." if isinstance(self._layout.fallback, str) else "Applied the fall-back inputs."
+        elif details.age:
+            applied = "Applied the last good plan."
         else:
-            applied = f"Applied the {'last good plan' if details.age else 'plan that breaks the limits least'}."
+            best = "breaks the limits least" if status == Status.INFEASIBLE else "it had reached"
+            applied = f"Applied the plan that {best}."
         return f"{cause} {applied} {advice}"
 
     def _read(self, numbers: Vector) -> Details:
@@ -77,51 +90,47 @@ class Outcome:
         starts = {name: value * point.scale[name] for name, value in zip(self._first, first, strict=True)}
         starts |= {name: starts[point.carried[i]] for i, name in enumerate(point.ramped)}
         scaled = {name: table * point.scale[name] for name, table in by_name.items()}
-        return Details(int(age[0]), starts, parameters, scaled, limits.reshape(-1, 4))
+        strains = [Strain(x, *row) for x, row in zip(self._layout.goals.limits, limits.reshape(-1, 4), strict=True)]
+        return Details(int(age[0]), starts, parameters, scaled, strains)
 
     def _bias(self, name: str, details: Details) -> float:
         outputs = self._layout.problem.outputs
         return details.parameters[self._layout.goals.source("bias", name).at] if name in outputs else 0.0
 
     def _conflict(self, problem: Problem, time: float, details: Details) -> tuple[str, str]:
-        hard = (Firmness.FL_HARD, Firmness.FL_ACTUATOR)
-        rows = [
-            (x, *row) for x, row in zip(self._layout.goals.limits, details.limits, strict=True) if x.firmness in hard
-        ]
-        broken = sorted((row for row in rows if abs(row[2]) > self._tolerance), key=lambda row: -abs(row[2]))
-        missed: dict[tuple[str, str], diagnosis.Breach] = {}
-        for limit, stage, excess, value, _ in broken:
-            if limit.firmness is Firmness.FL_ACTUATOR:
-                return (
-                    f"{limit.variable} cannot get within its limits in time, moving as fast as it may.",
-                    f"Check initial, max_move and blocks of controller.inputs.{limit.variable}.",
-                )
-            if limit.key == "max_move":
-                return (
-                    f"no input keeps {limit.variable} within its max_move.",
-                    f"Widen controller.outputs.{limit.variable}.max_move.",
-                )
-            breach = self._breach(problem, limit, time + self._offsets[int(stage), limit.point], excess, value, details)
-            missed.setdefault((limit.variable, breach.key), breach)
-        if not missed:
+        hard = [x for x in details.limits if x.limit.firmness in (Firmness.FL_HARD, Firmness.FL_ACTUATOR)]
+        broken = sorted((x for x in hard if abs(x.excess) > self._tolerance), key=lambda x: -abs(x.excess))
+        if not broken:
             return "no input keeps the hard limits.", "To let a limit give way, give it a soft price."
+        worst = broken[0].limit
+        if worst.firmness is Firmness.FL_ACTUATOR:
+            return (
+                f"{worst.variable} cannot get within its limits in time, moving as fast as it may.",
+                f"Check initial, max_move and blocks of controller.inputs.{worst.variable}.",
+            )
+        if worst.key == "max_move":
+            advice = f"Widen controller.outputs.{worst.variable}.max_move."
+            return f"no input keeps {worst.variable} within its max_move.", advice
+        missed: dict[tuple[str, str], diagnosis.Breach] = {}
+        for strain in broken:
+            if strain.limit.firmness is Firmness.FL_HARD and strain.limit.key != "max_move":
+                breach = self._breach(problem, time, strain, details)
+                missed.setdefault((strain.limit.variable, breach.key), breach)
         names = {name for name, _ in missed}
-        binding = [
-            _binding(x, pressure) for x, *_, pressure in rows if abs(pressure) > _PRESSED and x.variable not in names
-        ]
+        binding = [_binding(x) for x in hard if abs(x.pressure) > _PRESSED and x.limit.variable not in names]
         return diagnosis.conflict(problem, list(missed.values()), binding)
 
-    def _breach(
-        self, problem: Problem, limit: Limit, time: float, excess: float, value: float, details: Details
-    ) -> diagnosis.Breach:
+    def _breach(self, problem: Problem, time: float, strain: Strain, details: Details) -> diagnosis.Breach:
+        limit = strain.limit
         if limit.key == "model":
             goals, bias = {x.variable.name: x for x in self._layout.equations.model_limits(problem)}, 0.0
         else:
             goals, bias = problem.outputs, self._bias(limit.variable, details)
-        key = ("terminal_" if limit.key == "terminal" else "") + ("max" if excess > 0 else "min")
-        scale = limit.subject.scale
-        bound = float(f"{(value - excess) * scale + bias:.6g}")
-        return diagnosis.Breach(goals[limit.variable], key, bound, value * scale + bias, time, abs(excess))
+        key = ("terminal_" if limit.key == "terminal" else "") + ("max" if strain.excess > 0 else "min")
+        value, excess = strain.value * limit.subject.scale + bias, strain.excess * limit.subject.scale
+        when = time + float(self._offsets[int(strain.stage), limit.point])
+        bound = float(f"{value - excess:.6g}")
+        return diagnosis.Breach(goals[limit.variable], key, bound, value, when, abs(strain.excess))
 
     def _points(self, problem: Problem, time: float, details: Details) -> Iterator[Point]:
         """The points of the iterate. A disturbance that has no forecast is taken at its start value."""
@@ -134,7 +143,8 @@ class Outcome:
             yield Point(time + offset, *(np.array([known[name] for name in names]) for names in groups))
 
 
-def _binding(limit: Limit, pressure: float) -> str:
-    if limit.key == "max_move":
-        return f"{limit.variable} {'rising' if pressure > 0 else 'falling'} at its max_move"
-    return f"{limit.variable} at its {'maximum' if pressure > 0 else 'minimum'}"
+def _binding(strain: Strain) -> str:
+    name, upwards = strain.limit.variable, strain.pressure > 0
+    if strain.limit.key == "max_move":
+        return f"{name} {'rising' if upwards else 'falling'} at its max_move"
+    return f"{name} at its {'maximum' if upwards else 'minimum'}"

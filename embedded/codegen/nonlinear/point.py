@@ -9,11 +9,12 @@ import casadi as ca
 from embedded.codegen.nonlinear.arrangement import arrange
 from embedded.codegen.nonlinear.expressions import Source, column, hoist
 from embedded.library import Precision
+from nmpc.options import Hessian
 from nmpc.problem import Problem
 from nmpc.transcription.equations import Equations
 
-# Second derivatives with more operations than this take longer to compile than they are likely to save.
-_LARGEST_CURVATURE = 30_000
+# The second derivatives of a model whose Jacobian has more operations take longer to compile than they save.
+_LARGEST_CURVED_MODEL = 5000
 
 
 def peak(name: str) -> str:
@@ -83,15 +84,17 @@ class PointModel:
         values = dict(zip(names, (*outputs, *start.x, *start.z, *start.u), strict=True))
         return [values[name] / self.scale[name] for name in self.unknowns]
 
-    def sources(self, precision: Precision, curved: bool) -> tuple[dict[str, str], int, ca.Sparsity, ca.Sparsity]:
+    def sources(self, precision: Precision, hessian: Hessian) -> tuple[dict[str, str], int, ca.Sparsity, ca.Sparsity]:
         """The C files, how many constants they derive, and the transposed patterns of both derivatives."""
         jacobian = ca.jacobian(self._results, self._arguments).T
         dual = ca.SX.sym("dual", self._results.numel())
-        curvature = ca.SX(*[self._arguments.numel()] * 2)
-        if curved:
-            hessian = ca.hessian(ca.dot(dual, self._results), self._arguments)[0]
-            if self._problem.minimize or ca.n_nodes(hessian) <= _LARGEST_CURVATURE:
-                curvature = hessian
+        curved = list(range(dual.numel()))
+        if hessian == "gauss-newton":
+            curved = []
+        elif hessian == "auto" and ca.n_nodes(jacobian) > _LARGEST_CURVED_MODEL:
+            curved = [len(self.unknowns) + i for i, name in enumerate(self.outputs) if name == self._problem.minimize]
+        weighted = ca.sum1(column([dual[i] * self._results[i] for i in curved]))
+        curvature = ca.hessian(weighted, self._arguments)[0]
         (results, jacobian, curvature), constants, values = hoist(
             [self._results, jacobian, curvature], self._parameters
         )
