@@ -125,8 +125,10 @@ class _Lowering:
                 )
             return [Equation(part, origin, candidates=min(sides)) for part in parts]
         left, right = difference["lhs"], difference["rhs"]
-        if "Tuple" not in left or "FunctionCall" not in right:
+        if "Tuple" not in left:
             return self._paired(self.evaluate(left, scope), self.evaluate(right, scope), origin)
+        if "FunctionCall" not in right:
+            raise Fault("several results on the left need the call of a function on the right.")
         results = self.evaluate.functions.call(right["FunctionCall"], scope)
         pairs = [pair for pair in zip(left["Tuple"]["elements"], results, strict=False) if "Empty" not in pair[0]]
         return [equation for a, b in pairs for equation in self._paired(self.evaluate(a, scope), b, origin)]

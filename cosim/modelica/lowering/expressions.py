@@ -50,7 +50,6 @@ class Evaluator:
             "ArrayComprehension": self._comprehension,
             "Index": lambda node, scope: self._indexed(self(node["base"], scope), node["subscripts"], scope),
             "FieldAccess": lambda node, scope: field(self(node["base"], scope), node["field"]),
-            "Tuple": lambda node, scope: tuple(self(element, scope) for element in node["elements"]),
             "BuiltinCall": lambda node, scope: builtins.call(self, node["function"], node, scope),
             "FunctionCall": lambda node, scope: self.functions.call(node, scope)[0],
             "StringConversion": self._string,
@@ -59,6 +58,8 @@ class Evaluator:
     def __call__(self, expression: Node, scope: Scope) -> Value:
         ((kind, node),) = expression.items()
         try:
+            if kind == "Tuple":
+                raise Fault("a call with several results is not supported in an if-equation. Move it in front.")
             if kind not in self._kinds:
                 raise Fault(f"an expression of the kind {kind} is not supported.")
             return self._kinds[kind](node, scope)

@@ -49,6 +49,7 @@ CASES = {
         'function f input Real x; output Real y; external "C" y = g(x); end f;\n Real y = f(time);',
         ["f is an external function"],
     ),
+    "two results of no function": ("Real a, b; equation\n (a, b) = sin(time);", ["several results"]),
     "clocks": ("Real x(start = 0); equation\n when Clock(0.1) then x = previous(x) + 1; end when;", ["clocked"]),
     "a loop whose range moves": (
         """function f input Real x; output Real y = 0;
