@@ -1,6 +1,7 @@
 """Run generated C in its closed loop, compare it with the Python controller, and keep vectors for a test bench."""
 
 from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import Any, NamedTuple, TypeAlias
 
@@ -83,12 +84,12 @@ def verify(
     controller: ProblemController, estimator: Estimator | None, library: Library, run: Run, *, by_cost: bool
 ) -> tuple[Verification, Vectors]:
     program = Program.of(library)
-    recorder = _Recorder(program, _FLAGS)
-    deployed = Deployed(controller, library, recorder)
-    results = [
-        _complete(run(deployed, None if library.measurements else estimator)),
-        _complete(run(controller, estimator)),
-    ]
+    with ThreadPoolExecutor(1) as pool:
+        compiling = pool.submit(_Recorder, program, _FLAGS)
+        reference = _complete(run(controller, estimator))
+        recorder = compiling.result()
+    outside = None if library.measurements else estimator
+    results = _complete(run(Deployed(controller, library, recorder), outside)), reference
     ours, theirs = (np.array([result[name] for name in controller.inputs]) for result in results)
     # An input that hardly moves is judged against its size.
     spans = np.maximum(np.ptp(theirs, axis=1), 1e-2 * np.abs(theirs).max(axis=1))
