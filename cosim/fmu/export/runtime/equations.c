@@ -3,6 +3,9 @@
 
 #include "instance.h"
 
+#define OWN_UNDERSHOOT 100      /* times the error allowed in a step */
+#define FOREIGN_UNDERSHOOT 1e-3 /* of the nominal value, as the tolerance of an importer's solver is rarely told */
+
 /* Run the blocks with done < level <= wanted. It goes on after a failure, since the relations may show a way out. */
 static bool run_blocks(Instance *self, Program program, int done, int wanted) {
     bool solved = true;
@@ -67,6 +70,28 @@ INTERNAL bool rates_are_finite(Instance *self) {
                        : blame_row(self, row);
     }
     return true;
+}
+
+/* The level of an empty tank comes out a little below zero, where sqrt(level) is undefined. Raise such a state to zero:
+ * `any` that is negative by no more than an integrator's error, or only those that have needed it before. */
+INTERNAL bool floor_states(Instance *self, bool any) {
+    double *x = states_of(self);
+    bool raised = false;
+    for (int i = 0; i < self->model->n_states; i++) {
+        if (!(x[i] < 0) || !(any || self->floored[i] != 0)) continue;
+        const double nominal = self->model->nominal[SLOT_STATES + i];
+        if (-x[i] > (self->co_simulation ? OWN_UNDERSHOOT * error_scale(self, i, 0) : FOREIGN_UNDERSHOOT * nominal))
+            continue;
+        x[i] = 0;
+        self->floored[i] = self->state->has_floored = raised = true;
+    }
+    if (raised) mark_stale(self);
+    return raised;
+}
+
+INTERNAL bool evaluate_rates(Instance *self) {
+    if (evaluate(self, DYNAMICS) && rates_are_finite(self)) return true;
+    return floor_states(self, true) && evaluate(self, DYNAMICS) && rates_are_finite(self);
 }
 
 /* A slope that does not exist, such as that of sqrt(x) at 0, counts as 0. */

@@ -31,7 +31,7 @@ static bool allocate(Instance *self) {
         {&self->chatter, CHATTER_SIZE}, {&self->undo, n_undone},
         {&self->start, m->n_slots},     {&self->slope, m->n_inputs},
         {&self->anchor, m->n_inputs},   {&self->dense, DENSE_TERMS * m->n_states},
-        {&self->peak, m->n_states},
+        {&self->peak, m->n_states},     {&self->floored, m->n_states},
     };
     const Allotment scratch[] = {
         {&self->partials, m->row_start[m->n_rows]},

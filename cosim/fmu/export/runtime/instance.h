@@ -38,6 +38,7 @@ typedef struct {
     int disturbed;    /* something was set since the last communication step */
     int states_reset; /* by a reinit, since the importer was last told */
     int terminating;
+    int has_floored;
     int implicit, votes;          /* the integration method, and the recent steps that spoke for the other one */
     int crawl, lenient, has_slid; /* see watch_progress in stepper.c */
     double tolerance, stop_time, next_event;
@@ -80,6 +81,7 @@ struct Instance {
     double *slope, *anchor; /* per Real input */
     double *dense;          /* DENSE_TERMS per state: the polynomial of the last integration step */
     double *peak;           /* per state: its largest magnitude so far */
+    double *floored;        /* per state: has it made the equations undefined by a slightly negative value? */
     size_t n_undone;
 
     /* Scratch space, which begins with `partials`. */
@@ -143,6 +145,8 @@ INTERNAL double whole_number(double value, double limit);
 INTERNAL bool run_program(Instance *self, Program program);
 INTERNAL bool evaluate(Instance *self, Level level);
 INTERNAL bool rates_are_finite(Instance *self);
+INTERNAL bool floor_states(Instance *self, bool any);
+INTERNAL bool evaluate_rates(Instance *self);
 INTERNAL void differentiate(Instance *self, const Block *block, bool own_only);
 INTERNAL bool create_matrices(Instance *self);
 INTERNAL void forget_factors(Instance *self);

@@ -76,6 +76,7 @@ INTERNAL bool move_to(Instance *self, double time, const double *x) {
     memcpy(states_of(self), x, size);
     for (int i = 0; i < model->n_inputs; i++)
         self->v[first_input(model) + i] = self->anchor[i] + self->slope[i] * (time - self->state->anchor_time);
+    if (self->state->has_floored) floor_states(self, false);
     mark_stale(self);
     return true;
 }
@@ -126,7 +127,7 @@ static void combine(const Instance *self, double *result, const double *base, do
 
 static bool evaluate_at(Instance *self, double time, const double *x) {
     move_to(self, time, x);
-    return evaluate(self, DYNAMICS) && rates_are_finite(self);
+    return evaluate_rates(self);
 }
 
 /* The last two stages are at the same time, so |f(x) - f(x')| / |x - x'| there measures the fastest mode. */
@@ -221,5 +222,7 @@ INTERNAL bool try_implicit(Instance *self, double from, double to, bool interpol
     count_errors(self, error, x1, trial);
     trial->eigenvalue = eigenvalue_estimate(self, earlier_x, earlier_rates);
     for (int term = 0; term < 3; term++) combine(self, x1 + (term + 1) * n, NULL, 1, IMPLICIT_DENSE[term], MAX_STAGES);
-    return !interpolated || trial->error > 1 || add_interpolation_error(self, from, h, trial);
+    if (trial->error > 1) return true;
+    /* The next step needs the derivatives at the end anyway, and could not go back if they were undefined. */
+    return (!interpolated || add_interpolation_error(self, from, h, trial)) && evaluate_at(self, to, x1);
 }

@@ -79,6 +79,7 @@ INTERNAL Status set_states(Instance *self, const double x[], size_t n) {
     if (!fits(self, EVENT_MODE | CONTINUOUS_MODE, "SetContinuousStates", n, false)) return STATUS_ERROR;
     if (self->state->tentative && !commit_event(self)) return report_failure(self, STATUS_ERROR);
     copy_values(states_of(self), x, n);
+    if (self->state->has_floored) floor_states(self, false);
     mark_stale(self);
     return STATUS_OK;
 }
@@ -95,7 +96,7 @@ INTERNAL Status get_rates(Instance *self, double rates[], size_t n) {
     Status status = STATUS_OK;
     if (self->state->mode != CONTINUOUS_MODE)
         status = bring_up_to_date(self);
-    else if (!evaluate(self, DYNAMICS) || !rates_are_finite(self))
+    else if (!evaluate_rates(self))
         status = report_failure(self, STATUS_DISCARD);
     /* A solver that overlooks the status must not take stale numbers for an answer. */
     for (size_t i = 0; i < n; i++) rates[i] = status == STATUS_OK ? rates_of(self)[i] : NAN;

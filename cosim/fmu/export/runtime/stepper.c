@@ -102,7 +102,7 @@ INTERNAL bool take_step(Instance *self, double needed, double limit) {
         return true;
     }
     memcpy(self->dense, states_of(self), (size_t)self->model->n_states * sizeof(double));
-    if (!evaluate(self, DYNAMICS) || !rates_are_finite(self)) return false;
+    if (!evaluate_rates(self)) return false;
     copy_guesses(self->model, self->checkpoint, self->v);
     if (!(state->step > 0)) state->step = first_step(self, needed - from);
 

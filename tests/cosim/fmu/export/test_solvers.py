@@ -163,6 +163,31 @@ def test_a_loop_with_two_stable_solutions_leaves_one_only_where_it_ends(instanti
         assert (fmu["y"], fmu["v"]) == pytest.approx((y, y * (1 - 22.499 / 15 * np.exp(-since))), abs=5e-4)
 
 
+# FMPy's CVODE cannot recover from a discarded trial, and makes one far below zero as the last tank runs empty.
+@pytest.mark.parametrize(("kind", "stop"), [("CoSimulation", 20), ("ModelExchange", 6)])
+def test_tanks_in_series_fill_from_empty_and_drain(unpack, kind, stop):
+    text = model(
+        "Real h[3](each start = 0, each fixed = true);",
+        "output Real q[3] = sqrt(2*9.81*h)/5;",
+        "equation",
+        "der(h) = {if time < 5 then 1 else 0, q[1], q[2]} - q;",
+    )
+
+    def rates(time, h):
+        return -np.diff(np.sqrt(2 * 9.81 * np.maximum(h, 0)) / 5, prepend=time < 5)
+
+    settings = {
+        "fmi_type": kind,
+        "relative_tolerance": None if kind == "CoSimulation" else 1e-7,
+        "record_events": False,
+    }
+    result = fmpy.simulate_fmu(unpack(text), stop_time=stop, output=["h[3]", "q[3]"], output_interval=0.05, **settings)
+    expected = solve_ivp(rates, (0, stop), np.zeros(3), t_eval=result["time"], rtol=1e-10, atol=1e-11).y[2]
+    assert result["time"][-1] == pytest.approx(stop)
+    np.testing.assert_allclose(result["h[3]"], expected, atol=1e-5)
+    assert np.isfinite(result["q[3]"]).all()
+
+
 def test_a_root_that_a_condition_guards_is_left_by_an_event(instantiate):
     text = model("Real h(start = 1, fixed = true);", "equation", "der(h) = if h > 0 then -sqrt(h) else 0;")
     fmu = instantiate(text).start()
@@ -198,7 +223,7 @@ FAILURES = {
     ),
     "root of a negative number": (
         model(STATE, "Real y(start = 0, fixed = true);", "equation", "der(x) = -1;", "der(y) = sqrt(x);"),
-        r"t = (1|0\.9999\d*) s: \S+:6: der\(y\) is undefined for x = -",
+        r"t = 1(\.00\d*)? s: \S+:6: der\(y\) is undefined for x = -",
     ),
     "slow approach to an undefined root": (
         model(STATE, "Real y(start = 0, fixed = true);", "equation", "der(x) = -1e-6;", "der(y) = sqrt(x - 0.999999);"),
