@@ -1,12 +1,11 @@
 """Run one task of nmpc_speed.py with acados, in its own environment: `nmpc_acados.py TASK.json REPEATS`.
 
-Its manual leaves some options to trial. Each of `Tuning` is changed in turn, and the change is kept if it makes the
-first samples faster without more failures.
+Its manual leaves some options to trial. Each of `Tuning` is changed in turn, and the change is kept if the loop is
+faster with the same cost and no more failures. The choice is stored with the solver that was built.
 """
 
 import contextlib
 import ctypes
-import dataclasses
 import functools
 import hashlib
 import json
@@ -138,17 +137,18 @@ def main(path: Path, repeats: int) -> dict[str, Any]:
     folder = Path(sys.prefix) / "solvers" / hashlib.sha256(path.read_bytes() + Path(__file__).read_bytes()).hexdigest()
     peers = {reuse: Acados(task, folder / str(reuse), reuse) for reuse in (False, True)}
 
-    def run(tuning: Tuning, task: Task, repeats: int) -> dict[str, Any]:
+    def run(tuning: Tuning, repeats: int) -> dict[str, Any]:
         peer = peers[tuning.reuse]
         peer.solver.update_qp_solver_cond_N(task.horizon // tuning.condensing)
         peer.solver.options_set("qp_warm_start", tuning.warm)
         peer.shifts = tuning.shifts
         return closed_loop(task, peer, repeats)
 
-    @functools.cache
-    def score(tuning: Tuning) -> tuple[int, float]:
-        trial = run(tuning, dataclasses.replace(task, noise=task.noise[: len(task.noise) // 3]), 2)
-        return trial["failures"], statistics.median(trial["seconds"])
+    trial = functools.cache(lambda tuning: run(tuning, 1))
+
+    def score(tuning: Tuning) -> tuple[bool, int, float]:
+        wrong = abs(trial(tuning)["cost"] / trial(Tuning())["cost"] - 1) > 1e-3
+        return wrong, trial(tuning)["failures"], statistics.median(trial(tuning)["seconds"])
 
     record = folder / "tuning.json"
     if not record.exists():
@@ -156,7 +156,7 @@ def main(path: Path, repeats: int) -> dict[str, Any]:
         for change in ({"shifts": True}, {"condensing": 4}, {"warm": 1}, {"reuse": True}):
             best = min(best, best._replace(**change), key=score)
         record.write_text(json.dumps(best))
-    return run(Tuning(*json.loads(record.read_text())), task, repeats)
+    return run(Tuning(*json.loads(record.read_text())), repeats)
 
 
 if __name__ == "__main__":

@@ -41,8 +41,9 @@ def measure(case: Case, solver: str, effort: int) -> dict[str, Any]:
 def rows(case: Case, results: dict[str, dict[str, Any]]) -> list[str]:
     """The first sample starts cold, so it has a column of its own and is left out of the worst."""
     medians = {solver: statistics.median(result["seconds"]) for solver, result in results.items()}
-    allowed = min(result["violation"] for result in results.values()) + 0.01  # more than that buys a lower cost
-    best = min(result["cost"] for result in results.values() if result["violation"] <= allowed)
+    # A run that breaks the limits clearly more than another has bought its cost with that, and is not the best.
+    allowed = 1.1 * min(result["mean_violation"] for result in results.values()) + 1e-4
+    best = min(result["cost"] for result in results.values() if result["mean_violation"] <= allowed)
     lines = []
     for solver, result in results.items():
         first, *later = result["seconds"]

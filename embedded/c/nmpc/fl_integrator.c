@@ -11,6 +11,8 @@
  * together. An explicit point is a group by itself. */
 #include "fl_structure.h"
 
+/* With the spare one, GCC does not mistake the loops over a system of one equation for overruns. */
+#define GROUP_ROWS (FL_AT_LEAST_ONE(FL_DEGREE) * FL_UNKNOWNS + 1)
 #define SETTLING_STEPS 40
 #define EACH_ENTRY(e, row) for (int e = fl_jacobian_start[row]; e < fl_jacobian_start[(row) + 1]; e++)
 
@@ -159,7 +161,7 @@ static void find_right_sides(fl_solver *s, int b, int first)
 FL_KERNEL void solve_group(fl_solver *s, int b, int first, int size, int collocated)
 {
     const fl_lu matrix = system_of(s, b, first, size);
-    fl_pack *rows[FL_AT_LEAST_ONE(FL_DEGREE) * FL_UNKNOWNS];
+    fl_pack *rows[GROUP_ROWS];
     fl_lu_clear(matrix);
     for (int i = 0; i < FL_UNKNOWNS; i++)
         for (int j = 0; j < size; j++) {
@@ -252,7 +254,7 @@ void fl_linearise(fl_solver *s)
 FL_KERNEL void balance_group(fl_solver *s, int b, int first, int size, int collocated)
 {
     const int anchor = fl_anchor[first];
-    fl_pack *entries[FL_AT_LEAST_ONE(FL_DEGREE) * FL_UNKNOWNS];
+    fl_pack *entries[GROUP_ROWS];
     for (int j = 0; j < size; j++) {
         const int point = first + j;
         for (int i = 0; i < FL_OUTPUTS; i++)

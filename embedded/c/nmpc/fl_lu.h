@@ -24,6 +24,10 @@ typedef struct {
 
 #define FL_ENTRY(m, i, j) ((m).entries[(i) * (m).stride + (j)])
 
+/* The extent of row i, in a form that shows a compiler that it stays inside the matrix. */
+FL_KERNEL int fl_first(fl_lu m, int i) { return m.extent[i].first > 0 ? m.extent[i].first : 0; }
+FL_KERNEL int fl_last(fl_lu m, int i) { return m.extent[i].last < m.n ? m.extent[i].last : m.n - 1; }
+
 FL_KERNEL void fl_lu_clear(fl_lu m)
 {
     for (int i = 0; i < m.n; i++) {
@@ -81,7 +85,7 @@ FL_KERNEL void fl_lu_factor(fl_lu m)
     for (int k = 0; k < m.n; k++) {
         fl_lu_pivot(m, k);
         const fl_pack reciprocal = FL_ENTRY(m, k, k) = 1 / FL_ENTRY(m, k, k);
-        const int last = m.extent[k].last;
+        const int last = fl_last(m, k);
         for (int i = k + 1; i < m.n; i++) {
             if (m.extent[i].first > k || !fl_nonzero(FL_ENTRY(m, i, k)))
                 continue;
@@ -96,7 +100,7 @@ FL_KERNEL void fl_lu_factor(fl_lu m)
 /* Repeats on a right-hand side the exchanges that were made for row k. */
 FL_KERNEL void fl_lu_reorder(fl_lu m, int k, fl_pack *const *rows, int columns)
 {
-    for (int i = k + 1; m.extent[k].swapped && i < m.n; i++)
+    for (int i = k + 1; i < m.n && m.extent[k].swapped; i++)
         if (fl_any(m.partner[k] == (fl_real)i))
             fl_exchange(m.partner[k] == (fl_real)i, rows[k], rows[i], columns);
 }
@@ -108,13 +112,13 @@ FL_KERNEL void fl_lu_solve(fl_lu m, fl_pack *const *rows, int columns)
     pending.count = 0;
     for (int i = 0; i < m.n; i++) {
         fl_lu_reorder(m, i, rows, columns);
-        for (int j = m.extent[i].first; j < i; j++)
+        for (int j = fl_first(m, i); j < i; j++)
             fl_add_row(&pending, rows[i], columns, -FL_ENTRY(m, i, j), rows[j]);
         if (pending.count)
             fl_flush(&pending, rows[i], columns);
     }
     for (int i = m.n - 1; i >= 0; i--) {
-        for (int j = m.extent[i].last; j > i; j--)
+        for (int j = fl_last(m, i); j > i; j--)
             fl_add_row(&pending, rows[i], columns, -FL_ENTRY(m, i, j), rows[j]);
         if (pending.count)
             fl_flush(&pending, rows[i], columns);
@@ -129,12 +133,12 @@ FL_KERNEL void fl_lu_solve_transposed(fl_lu m, fl_pack *const *b)
 {
     for (int i = 0; i < m.n; i++) {
         const fl_pack x = *b[i] *= FL_ENTRY(m, i, i);
-        for (int j = i + 1; j <= m.extent[i].last; j++)
+        for (int j = i + 1; j <= fl_last(m, i); j++)
             *b[j] -= x * FL_ENTRY(m, i, j);
     }
     for (int i = m.n - 1; i >= 0; i--) {
         const fl_pack x = *b[i];
-        for (int j = m.extent[i].first; j < i; j++)
+        for (int j = fl_first(m, i); j < i; j++)
             *b[j] -= x * FL_ENTRY(m, i, j);
         fl_lu_reorder(m, i, b, 1);
     }

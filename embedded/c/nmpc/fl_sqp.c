@@ -23,6 +23,7 @@ typedef int ticks;
 #define FIRST_LEEWAY ((fl_real)1)       /* residuals up to which the Lagrangian may judge a step */
 #define LEEWAY_SHRINKS ((fl_real)0.7)   /* each time that it overrules the penalty */
 #define NEARLY_FEASIBLE ((fl_real)1e-3) /* for a correction to the integrator's equations */
+#define SMALL_STEP ((fl_real)3e-2)      /* its second-order errors leave them nearly feasible */
 /* Relative to the typical size of the cost's derivatives: */
 #define LEAST_DAMPING ((fl_real)(FL_SINGLE ? 1e-7 : 1e-12))
 #define FIRST_DAMPING ((fl_real)1e-5)
@@ -268,7 +269,7 @@ fl_status fl_sqp(fl_solver *s)
             return next.left > 0 ? FL_INFEASIBLE : FL_SOLVED;
         }
         const fl_real length = search(s, now, next.change, &leeway);
-        s->feasible = next.correction <= NEARLY_FEASIBLE && length * next.size <= 30 * NEARLY_FEASIBLE && next.broken == 0;
+        s->feasible = next.correction <= NEARLY_FEASIBLE && length * next.size <= SMALL_STEP && next.broken == 0;
         if (FL_HAS_DEADLINE && (fl_real)(TICKS_NOW - began) > ALLOWED_TICKS)
             return FL_DEADLINE;
         damping = next_damping(s, damping, length, next);
