@@ -75,8 +75,8 @@ OUTPUT_POINTS = 500  # FMPy's default
 REPEATS = 5
 
 
-def build_cold(source: Path, target: Path) -> tuple[float, float]:
-    """Seconds and peak megabytes of a new process that exports `source` with an empty cache."""
+def build_cold(source: Path, target: Path) -> tuple[float, float, float]:
+    """Seconds, processor seconds and peak megabytes of a new process that exports `source` with an empty cache."""
     with tempfile.TemporaryDirectory() as cache:
         began = time.perf_counter()
         child = subprocess.Popen(
@@ -85,7 +85,8 @@ def build_cold(source: Path, target: Path) -> tuple[float, float]:
         _, status, usage = os.wait4(child.pid, 0)
         if status:
             raise RuntimeError(f"The export of {source.name} failed.")
-        return time.perf_counter() - began, usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
+        megabytes = usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
+        return time.perf_counter() - began, usage.ru_utime + usage.ru_stime, megabytes
 
 
 def simulator(
@@ -137,23 +138,21 @@ def fastest(*runs: tuple[Callable[[Any], object], float | None]) -> list[float]:
 
 
 def growth_table(folder: Path) -> None:
-    print(
-        "| Model | Build from an empty cache (s) | Peak memory (MB) | Co-Simulation of 20 s (ms) |\n|---|---|---|---|"
-    )
-    seconds, memory = build_cold(Path(models_modelica.__file__).with_name("Reactor.mo"), folder / "reactor.fmu")
-    print(f"| Reactor | {seconds:.1f} | {memory:.0f} | |")
-    builds, runs = {}, []
-    for equations in (500, 5000):
+    print("| Model | Build from an empty cache (s) | Its processor time (s) | Peak memory (MB) | Co-Simulation (ms) |")
+    print("|---|---|---|---|---|")
+    reactor = build_cold(Path(models_modelica.__file__).with_name("Reactor.mo"), folder / "reactor.fmu")
+    print("| Reactor | {:.1f} | {:.1f} | {:.0f} | |".format(*reactor))
+    sizes, builds, runs = (500, 5000), [], []
+    for equations in sizes:
         source, target = folder / str(equations) / "Wall.mo", folder / f"wall{equations}.fmu"
         source.parent.mkdir()
         source.write_text(WALL.format(cells=equations // 5))
-        builds[equations] = build_cold(source, target)
+        builds.append(build_cold(source, target))
         runs.append((simulator(target, 20, ["first"], "CoSimulation", {}), None))
-    simulations = fastest(*runs)
-    for (equations, (seconds, memory)), simulation in zip(builds.items(), simulations, strict=True):
-        print(f"| Wall, {equations:,} equations | {seconds:.1f} | {memory:.0f} | {1e3 * simulation:.1f} |")
-    growth = builds[5000][0] / builds[500][0], simulations[1] / simulations[0]
-    print(f"| Ten times the equations cost | {growth[0]:.1f}× | | {growth[1]:.1f}× |")
+    small, large = np.column_stack([builds, 1e3 * np.array(fastest(*runs))])
+    for equations, figures in zip(sizes, (small, large), strict=True):
+        print("| Wall, {:,} equations | {:.1f} | {:.1f} | {:.0f} | {:.1f} |".format(equations, *figures))
+    print("| Ten times the equations cost | {:.1f}× | {:.1f}× | {:.1f}× | {:.1f}× |".format(*large / small))
 
 
 def compare(label: str, model: Any, stop: float, steps: Mapping[str, float], path: Path) -> None:

@@ -178,7 +178,7 @@ def test_tanks_in_series_fill_from_empty_and_drain(unpack, kind, stop):
 
     settings = {
         "fmi_type": kind,
-        "relative_tolerance": None if kind == "CoSimulation" else 1e-7,
+        "relative_tolerance": None if kind == "CoSimulation" else 1e-9,
         "record_events": False,
     }
     result = fmpy.simulate_fmu(unpack(text), stop_time=stop, output=["h[3]", "q[3]"], output_interval=0.05, **settings)
