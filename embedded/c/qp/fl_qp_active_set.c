@@ -9,7 +9,8 @@
 #include "fl_qp_working_set.h"
 
 #define ROUNDING (4 * FL_EPSILON)
-#define ATTEMPTS (FL_SINGLE ? 5 : 8) /* further ones, each with eight times the leeway of the last */
+#define ATTEMPTS 5 /* further ones, each with eight times the leeway of the last */
+#define FIRST_LEEWAY ((fl_real)(FL_SINGLE ? 3e-8 : 1e-12)) /* of the size of v; double precision has digits to spare */
 #define RENEWAL 256 /* drops after which the oldest limit is entered afresh, so that rounding cannot build up */
 
 /* The limit of a row that has given way is its broken bound, seen from outside. */
@@ -250,12 +251,12 @@ fl_status fl_qp_solve(const fl_qp *qp, fl_qp_job *job)
     solver s = open_solver(qp, job);
     fl_status status;
     job->iterations = 0;
-    /* Limits that leave only a sliver between them make the working set singular. Moving them all outwards by a few
-     * rounding errors gives the sliver an inside, which bounds the multipliers. */
+    /* Limits that leave only a sliver between them make the working set singular. Moving them all outwards by a
+     * hair gives the sliver an inside, which bounds the multipliers. */
     for (int attempt = 0; (status = iterate(&s)) == FL_NUMERICAL_ERROR && attempt < ATTEMPTS; attempt++) {
         const int n = fl_qp_padded_size(qp);
         const fl_real gg = fl_dot(job->g, job->g, n), vv = fl_min(fl_dot(job->v, job->v, n), gg);
-        s.leeway = attempt ? 8 * s.leeway : FL_EPSILON / 4 * fl_sqrt(vv + (fl_real)1e-6 * gg);
+        s.leeway = attempt ? 8 * s.leeway : FIRST_LEEWAY * fl_sqrt(vv + (fl_real)1e-6 * gg);
         if (!fl_is_finite(s.leeway)) break;
         s.count = -1;
     }
