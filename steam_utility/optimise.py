@@ -14,7 +14,7 @@ from steam_utility.simulation import explain_infeasible, simulate
 from steam_utility.solvers import Search, Solution, Solver, relative_gap
 
 PROOF_GAP = 1e-5
-_LEAST_PROOF_SECONDS = 1.0  # SCIP gets this long even after the time limit, to find a bound
+_CHECK_NODES = 100
 _EXTRA_DRAW = 1e-3  # t/h: at a kink, this makes a marginal cost that of more steam and not of less
 
 
@@ -39,19 +39,23 @@ class Optimum:
 
 
 def optimise(plant: Plant, *, prove: bool = False, time_limit: float = math.inf, gap: float = PROOF_GAP) -> Optimum:
-    """Branch and bound with Bonmin. SCIP follows if `prove`, or if Bonmin finds nothing or runs out of time."""
+    """Branch and bound with Bonmin, and then with SCIP, which searches to the end only if it is to `prove`.
+
+    Even a short search by SCIP pays: a header's enthalpy often has two local optima, and Bonmin sees only one.
+    """
     extent = extent_of(plant)
     flowsheet = Flowsheet(plant, extent)
     solver = Solver(flowsheet.program, flowsheet.cost)
     deadline = time.monotonic() + time_limit
-    search = solver.branch({}, time_limit / 2 if prove else time_limit)
-    if prove or not search.best or not search.finished:
-        search = solver.prove(search.best, max(deadline - time.monotonic(), _LEAST_PROOF_SECONDS), gap)
-    best = best_of(search, plant, extent)
+    local = solver.branch({}, time_limit / 2)
+    to_the_end = prove or not local.best or not local.finished
+    search = solver.prove(local.best, deadline - time.monotonic(), gap, -1 if to_the_end else _CHECK_NODES)
+    has_bound = (to_the_end or not search.finished) and math.isfinite(search.bound)
+    best = _best_of(search, plant, extent)
     point = read_point(flowsheet, best.values)
     settings = settings_of(flowsheet, point)
-    rigorous, remarks = attempt("At the optimum", plant, settings, best.values, extent)
-    start, start_remarks = attempt("At the start", plant, plant.start, {}, extent) if plant.start else (None, [])
+    rigorous, remarks = _attempt("At the optimum", plant, settings, best.values, extent)
+    start, start_remarks = _attempt("At the start", plant, plant.start, {}, extent) if plant.start else (None, [])
     return Optimum(
         point=point,
         rigorous=rigorous,
@@ -59,12 +63,12 @@ def optimise(plant: Plant, *, prove: bool = False, time_limit: float = math.inf,
         settings=settings,
         marginal_costs={name: _marginal_cost(flowsheet, solver, best, name) for name in plant.headers},
         finished=search.finished,
-        bound=min(search.bound, point.cost) if math.isfinite(search.bound) else None,
+        bound=min(search.bound, point.cost) if has_bound else None,
         messages=(*start_remarks, *remarks),
     )
 
 
-def best_of(search: Search, plant: Plant, extent: Extent) -> Solution:
+def _best_of(search: Search, plant: Plant, extent: Extent) -> Solution:
     if search.best:
         return search.best
     if search.finished:
@@ -72,7 +76,7 @@ def best_of(search: Search, plant: Plant, extent: Extent) -> Solution:
     raise NoSolution("no way to run the plant was found within the time limit. Allow more time.")
 
 
-def attempt(
+def _attempt(
     label: str, plant: Plant, settings: Mapping[str, Setting], guess: Values, extent: Extent
 ) -> tuple[Point | None, list[str]]:
     """A simulation whose failure is only remarked on, because the optimum stands without it."""

@@ -54,7 +54,7 @@ def schedule(periods: Sequence[Period], *, time_limit: float = math.inf, gap: fl
             flowsheets.append(Flowsheet(period.plant, extent_of(period.plant), program, prefix=f"{k} "))
     startups = sum(_link(name, periods, flowsheets) for name in periods[0].plant.switched)
     cost = startups + sum(period.hours * sheet.cost for period, sheet in zip(periods, flowsheets, strict=True))
-    search = Solver(program, cost).prove(None, max(deadline - time.monotonic(), 0.0), gap)
+    search = Solver(program, cost).prove(None, deadline - time.monotonic(), gap)
     if not search.best and not search.finished:
         raise NoSolution("no schedule was found within the time limit. Allow more time.")
     if not search.best:

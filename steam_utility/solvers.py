@@ -17,6 +17,9 @@ _QUIET = {"print_level": 0, "sb": "yes"}
 _IPOPT = _QUIET | {"tol": 1e-9, "max_iter": 500, "mu_strategy": "adaptive"}
 # Outer approximation cuts off feasible points of non-convex balances, so this is plain branch and bound.
 _BONMIN = _QUIET | {"algorithm": "B-BB", "bb_log_level": 0, "nlp_log_level": 0, "max_iter": 500}
+# Left alone, SCIP asks its LP solver for tolerances that this refuses, with a complaint on standard error.
+_SCIP = {"propagating/obbt/dualfeastol": 1e-7, "constraints/nonlinear/tightenlpfeastol": False}
+_OVERTIME, _OVERTIME_STEP = 60.0, 0.1  # s
 _FEASIBLE = 1e-5
 _ARITHMETIC: dict[int, Callable[..., Any]] = {
     ca.OP_ADD: operator.add,
@@ -83,18 +86,19 @@ class Solver:
             return Search(None, finished=True)
         return Search(self._polished(best), finished=bonmin.stats()["return_status"] != "LIMIT_EXCEEDED")
 
-    def prove(self, incumbent: Solution | None, seconds: float, gap: float) -> Search:
-        """SCIP's spatial branch and bound, until `best` is within the relative `gap` of the global optimum."""
+    def prove(self, incumbent: Solution | None, seconds: float, gap: float, nodes: int = -1) -> Search:
+        """SCIP's spatial branch and bound, until `best` is within the relative `gap` of the global optimum.
+
+        A search that is given a number of `nodes` counts as finished once it has used them.
+        """
         model, unknowns = self._scip_model()
-        model.setParams({"limits/time": min(seconds, 1e9), "limits/gap": gap, "limits/absgap": gap})
+        model.setParams(_SCIP | {"limits/gap": gap, "limits/absgap": gap, "limits/totalnodes": nodes})
         if incumbent:
             start = model.createPartialSol()
             for unknown, value in zip(unknowns, self._program.scaled(incumbent.values), strict=True):
                 model.setSolVal(start, unknown, value)
             model.addSol(start)
-        model.optimize()
-        if model.getStatus() == "userinterrupt":
-            raise KeyboardInterrupt
+        _run(model, min(max(seconds, 0.0), 1e9), has_solution=incumbent is not None)
         found = None
         if model.getNSols():
             values = self._program.unscaled([model.getVal(unknown) for unknown in unknowns])
@@ -144,6 +148,21 @@ class Solver:
             model.addCons(row == upper if lower == upper else row <= upper)
         model.setObjective(objective)
         return model, unknowns
+
+
+def _run(model: Any, seconds: float, *, has_solution: bool) -> None:
+    """Let SCIP search for `seconds`, and into overtime while it lacks a first solution or a first bound."""
+    limit = seconds
+    while limit < seconds + _OVERTIME:
+        model.setParam("limits/time", limit)
+        model.optimize()
+        if model.getStatus() == "userinterrupt":
+            raise KeyboardInterrupt
+        if model.getStatus() != "timelimit":
+            return
+        if (has_solution or model.getNSols()) and not model.isInfinity(-model.getDualbound()):
+            return
+        limit = model.getSolvingTime() + _OVERTIME_STEP
 
 
 def _replay(function: Any, arguments: list[Any]) -> list[Any]:

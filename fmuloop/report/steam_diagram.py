@@ -7,11 +7,11 @@ from fmuloop.report.panels import COLOURS
 from steam_utility.plant import Plant
 from steam_utility.point import Point, UnitPoint
 
-_LEFT, _COLUMN, _ROW, _TOP = 120, 92, 150, 115  # px
-_BOX_WIDTH, _BOX_HEIGHT = 84, 36
+_LEFT, _COLUMN, _ROW, _TOP = 120, 108, 150, 115  # px
+_BOX_WIDTH, _BOX_HEIGHT = 100, 36
 _STEAM, _IDLE, _INK, _RUNNING = COLOURS[0], "#a9b2bb", "#1c2530", "#e8f6f0"
 _NO_FLOW = 0.005  # t/h
-_LONGEST_NAME = 12
+_LONGEST_NAME = 13
 
 
 def diagram(plant: Plant, point: Point) -> str:

@@ -28,7 +28,7 @@ def changes(plant: Plant, optimum: Optimum) -> list[dict[str, str]]:
             action = "run" if after.on else "keep off"
         elif before.on != after.on:
             action = "start" if after.on else "stop"
-        elif any(abs(after[key] - before[key]) > _SAME_LOAD * before[key] for key in unit.settings):
+        elif after.on and any(abs(after[key] - before[key]) > _SAME_LOAD * before[key] for key in unit.settings):
             action = "raise" if after[unit.settings[0]] > before[unit.settings[0]] else "lower"
         else:
             continue
@@ -117,10 +117,10 @@ def schedule_page(name: str, schedule: Schedule) -> Page:
 
 
 def _verdict(result: Optimum | Schedule) -> str:
-    gap = "No bound is known." if result.gap is None else f"The gap to the global bound is {100 * result.gap:.2g} %."
+    gap = "No bound is known." if result.gap is None else f"The gap to the global bound is {100 * result.gap:.3f} %."
     if not result.finished:
         return f"The time ran out, and this is the best found. {gap}"
-    return "Optimum found by local search. --global proves it." if result.gap is None else f"Optimum proved. {gap}"
+    return "Optimum found. --global proves it." if result.gap is None else f"Optimum proved. {gap}"
 
 
 def _money(cost: float) -> str:

@@ -198,7 +198,8 @@ class GasTurbineHRSG(GasTurbine, Drum):
             block.equal(duty, unfired, KILO)
             return
         excess = block.slack("firing", "load", most_duty(self.max_power), "duty is {} kW above that at full firing")
-        block.at_most(unfired, duty, KILO)
+        lack = block.slack("base load", "supply", most_duty(self.max_power), "duty is {} kW below that with no firing")
+        block.at_most(unfired - lack * on, duty, KILO)
         block.at_most(duty, block.fit(most_duty, powers, power, on=on) + excess * on, KILO)
         grid = [(W, Q) for (W,) in powers for Q in np.linspace(recovery(W).duty(), most_duty(W), _GRID)]
         block.shown["duct_fuel"] = block.fit(lambda W, Q: 3.6 * recovery(W).firing(Q), grid, power, duty, on=on)
