@@ -159,5 +159,5 @@ CASES: dict[str, Callable[[], Case]] = {
     "reactor": reactor,
     "helicopter": helicopter,
     "combined-cycle": combined_cycle,
-    **{f"chain-{masses}": functools.partial(chain, masses) for masses in (2, 4, 6)},
+    **{f"chain-{masses}": functools.partial(chain, masses) for masses in (2, 3, 4, 6)},
 }

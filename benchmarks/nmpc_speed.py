@@ -64,14 +64,16 @@ def rows(case: Case, results: dict[str, dict[str, Any]]) -> list[str]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("cases", nargs="*", metavar="CASE", help=f"any of {', '.join(CASES)}; all by default")
+    parser.add_argument(
+        "cases", nargs="*", metavar="CASE", help=f"any of {', '.join(CASES)}; by default all but the last"
+    )
     parser.add_argument("--only", action="append", choices=list(REPEATS), help="a solver to run; it may be repeated")
     parser.add_argument("--effort", type=int, default=1, help="multiplies the repeats, for a busy machine")
     arguments = parser.parse_args()
     if unknown := set(arguments.cases) - set(CASES):
         parser.error(f"no case {', '.join(unknown)}")
     print(HEADER, "|---" * (HEADER.count("|") - 1) + "|", sep="\n")
-    for name in arguments.cases or CASES:
+    for name in arguments.cases or list(CASES)[:-1]:  # do-mpc takes a minute over the longest chain
         case = CASES[name]()
         results = {solver: measure(case, solver, arguments.effort) for solver in arguments.only or REPEATS}
         print(*rows(case, results), sep="\n", flush=True)
