@@ -128,7 +128,7 @@ def judge(name: str, references: Path | None) -> Outcome:
         plant = open_plant(model, tolerance=TOLERANCE)
         result = fl.run(plant, stop_time=stop, sample_time=(stop - start) / SAMPLES, record=signals)
     if result.summary["status"] != "ok":
-        return Outcome(name, "stops with an error", str(messages[-1].message).partition("): ")[2], seconds)
+        return Outcome(name, "stops with an error", str(messages[-1].message).replace(name, "it"), seconds)
     if not reference or not signals:
         return Outcome(name, "runs, but has no reference", "", seconds)
     errors = np.array([excess(result["time"], result[s], reference["time"], reference[s]) for s in signals])
