@@ -83,6 +83,10 @@ class Table:
                     return self._values(self._only(found, name), variable)
             raise InputError(f'there is no column "{name}".{suggestion(name, self.names)}')
 
+    def unit(self, name: str) -> str:
+        """The unit that the column `name`, one of `names`, is marked with."""
+        return self._headings[self._columns[self.names.index(name)]].unit
+
     def series(self, name: str, wanted: str | Variable = "") -> tuple[Vector, Vector]:
         """The times and values of `column`, without its empty cells."""
         values = self.column(name, wanted)
