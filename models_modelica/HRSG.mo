@@ -3,7 +3,8 @@ model HRSG "The high-pressure train of a once-through heat-recovery steam genera
      gas     stack - economiser - evaporator 1 - IP superheater - evaporator 2 - reheater - superheater - gas turbine
 
      There is no drum: boiling ends wherever the balance of heat and feed water puts it. The intermediate-pressure (IP)
-     circuit is two heat sinks. At full load, 650 kg/s of gas at 577 degC raise 75 kg/s of steam at 130 bar and 540 degC. */
+     circuit is two heat sinks. At full load, 650 kg/s of gas at 577 degC raise 75 kg/s of steam at 130 bar and
+     540 degC. */
   import Steam.Units.*;
   import Steam.Boundaries;
   import Steam.HeatExchanger;

@@ -19,7 +19,7 @@ from scipy.optimize import linprog
 
 from models_modelica import ROOT
 
-Array: TypeAlias = npt.NDArray[np.float64]
+Array: TypeAlias = npt.NDArray[np.floating]
 Table: TypeAlias = tuple[str, Array]  # description, coefficients
 
 TARGET = ROOT / "Steam" / "Coefficients.mo"
@@ -45,7 +45,8 @@ def coordinate(p: Array) -> Array:
 
 def pressures(count: int) -> Array:
     """Evenly spread in the coordinate u."""
-    return P_CRITICAL * np.exp(-(np.linspace(*coordinate(np.array([P_MIN, P_MAX])), count) ** 2))
+    first, last = coordinate(np.array([P_MIN, P_MAX]))
+    return P_CRITICAL * np.exp(-(np.linspace(first, last, count) ** 2))
 
 
 def minimax(basis: Array, values: Array, scale: Array | float) -> Array:

@@ -1,8 +1,8 @@
 within Steam;
 model Wall "Metal in n cells, with no conduction between them; it starts in a steady state"
-  /* T is the temperature at the end of a cell, where a well-mixed fluid inside meets it. The outside sees the cell's mean,
-     half of `rise` lower. That makes a heat exchanger's steady state second-order accurate, without the inverse response
-     that a mean temperature on the inside would give a coarse mesh. */
+  /* T is the temperature at the end of a cell, where a well-mixed fluid inside meets it. The outside sees the cell's
+     mean, half of `rise` lower. That makes a heat exchanger's steady state second-order accurate, without the inverse
+     response that a mean temperature on the inside would give a coarse mesh. */
   parameter Integer n(min = 1) "Number of cells";
   parameter Units.Mass M(min = 0) "Mass";
   parameter Units.SpecificHeat c(min = 0) = 550 "Specific heat";

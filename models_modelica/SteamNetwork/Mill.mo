@@ -1,7 +1,8 @@
 within SteamNetwork;
 model Mill "Five headers between two boilers and the mill's consumers, under bias control"
-  /* The turbine's sections hold the four upper headers, so every surplus or shortage ends at the 3.5 bar header. There the
-     biases set the order. Upwards: charge the accumulator, dump, blow out. Downwards: discharge it, let down from 10 bar. */
+  /* The turbine's sections hold the four upper headers, so every surplus or shortage ends at the 3.5 bar header.
+     There the biases set the order. Upwards: charge the accumulator, dump, blow out. Downwards: discharge it, let
+     down from 10 bar. */
   extends Signals;
   import Steam.Units.*;
   import Steam.Boundaries;
@@ -21,7 +22,8 @@ model Mill "Five headers between two boilers and the mill's consumers, under bia
   Parts.Header header22(V = 100, p_nominal = 23e5, h_start = 3040e3, max_trim = 0.5e5, demand = load22);
   Parts.Header header10(V = 250, p_nominal = 11e5, h_start = 2895e3, max_trim = 0.4e5, demand = load10);
   Parts.Header header3(V = 400, p_nominal = 4.5e5, h_start = 2745e3, max_trim = 0.06e5, demand = load3);
-  Parts.Boiler recovery(fuel = w_recovery, w_nominal = 70, p_nominal = 86e5, dp_nominal = 2e5, T_steam = 753.15, V = 60);
+  Parts.Boiler recovery(
+    fuel = w_recovery, w_nominal = 70, p_nominal = 86e5, dp_nominal = 2e5, T_steam = 753.15, V = 60);
   Parts.Boiler bark(fuel = fuel, w_nominal = 20.11, p_nominal = 59e5, dp_nominal = 1e5, T_steam = 723.15, V = 30);
   Steam.Drum accumulator(V = 300, p_start = 7e5 + atmosphere);
   Boundaries.PressureBoundary condenser(p = atmosphere, h = 2680e3);
@@ -68,7 +70,8 @@ model Mill "Five headers between two boilers and the mill's consumers, under bia
 
   Parts.Loop high10(band = 1.5e5, setpoint = header10.setpoint + 0.3e5, measurement = p10, applied = letdown10.command);
   Parts.Loop low3(band = -0.8e5, setpoint = header3.setpoint - 0.2e5, measurement = p3, applied = letdown10.command);
-  Parts.Loop guard10(band = 1.5e5, setpoint = header10.setpoint - 0.6e5, measurement = p10, applied = letdown10.command);
+  Parts.Loop guard10(
+    band = 1.5e5, setpoint = header10.setpoint - 0.6e5, measurement = p10, applied = letdown10.command);
   Control.Max letdown_wanted(n = 2, u = {high10.y, low3.y});
   Control.Min letdown_allowed(n = 2, u = {letdown_wanted.y, guard10.y}) "In a shortage, 3.5 bar is given up first";
 

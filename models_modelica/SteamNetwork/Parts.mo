@@ -16,9 +16,11 @@ package Parts "What the mill is assembled from"
     Pressure p = volume.p "Pressure";
     Pressure setpoint = p_nominal + master.y "To this each loop adds its own bias";
     Steam.Volume volume(V = V, p_start = p_nominal, h_start = h_start);
-    Boundaries.Consumer consumer(w = demand*Steam.Math.step(p/p_nominal - 0.5, 0.3)) "Starves below 80 % of the pressure";
+    Boundaries.Consumer consumer(w = demand*Steam.Math.step(p/p_nominal - 0.5, 0.3))
+      "Starves below 80 % of the pressure";
     Control.PID master(
-      k = 0.1, Ti = 5, yMin = -max_trim, yMax = max_trim, integral(nominal = 1e5), setpoint = p_nominal, measurement = p);
+      k = 0.1, Ti = 5, yMin = -max_trim, yMax = max_trim, integral(nominal = 1e5), setpoint = p_nominal,
+      measurement = p);
   equation
     connect(port, volume.port);
     connect(consumer.inlet, volume.port);
@@ -46,7 +48,8 @@ package Parts "What the mill is assembled from"
     Boundaries.FlowSource feed(w = level_loop.y, h = h_feed);
     Steam.Drum drum(V = V, C = V*1e6, p_start = p_drum, Q = drum_share*Q);
     Steam.Valve risers(
-      opening = 1, w_nominal = (1 - spray_share)*w_nominal, p_in_nominal = p_drum, p_out_nominal = p_nominal + dp_nominal,
+      opening = 1, w_nominal = (1 - spray_share)*w_nominal, p_in_nominal = p_drum,
+      p_out_nominal = p_nominal + dp_nominal,
       h_nominal = Water.dewEnthalpy(p_drum));
     Steam.Volume superheater(V = V, p_start = p_nominal + dp_nominal, h_start = h_steam, Q = (1 - drum_share)*Q);
     Boundaries.FlowSource spray(w = spray_loop.y, h = h_feed);
@@ -54,14 +57,16 @@ package Parts "What the mill is assembled from"
       opening = 1, w_nominal = w_nominal, p_in_nominal = p_nominal + dp_nominal, p_out_nominal = p_nominal,
       h_nominal = h_steam);
     Control.PID level_loop(
-      k = 5*V, Ti = 600, yMax = 2*w_nominal, y_start = (1 - spray_share)*w_nominal, setpoint = 0.5, measurement = drum.level);
+      k = 5*V, Ti = 600, yMax = 2*w_nominal, y_start = (1 - spray_share)*w_nominal, setpoint = 0.5,
+      measurement = drum.level);
     Control.PID spray_loop(
       k = -0.001*w_nominal, Ti = 60, yMax = 0.3*w_nominal, y_start = spray_share*w_nominal,
       setpoint = T_steam, measurement = superheater.T);
   protected
     constant Ratio spray_share = 0.05 "Of the nominal steam flow";
     parameter Pressure p_drum = p_nominal + 2*dp_nominal "Nominal pressure in the drum";
-    parameter Ratio drum_share = (1 - spray_share)*(Water.dewEnthalpy(p_drum) - h_feed)/(h_steam - h_feed) "Of the heat";
+    parameter Ratio drum_share = (1 - spray_share)*(Water.dewEnthalpy(p_drum) - h_feed)/(h_steam - h_feed)
+      "Of the heat";
   equation
     T_furnace*der(burning) = fuel - burning;
     connect(feed.outlet, drum.water);

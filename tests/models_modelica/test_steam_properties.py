@@ -12,6 +12,9 @@ from hypothesis import strategies as st
 from cosim.modelica import loads
 from models_modelica import fit_steam
 
+# seuif97 leaves the processor's "invalid" flag set after valid results. A NaN would still fail the comparisons.
+pytestmark = pytest.mark.filterwarnings("ignore:invalid value encountered in ph2")
+
 BAND = 20e3  # J/kg to either side of each saturation line
 CELSIUS = 273.15
 FUNCTIONS = {
