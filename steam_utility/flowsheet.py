@@ -30,10 +30,7 @@ def extent_of(plant: Plant) -> Extent:
     for _ in range(len(plant.nodes) + 1):
         flowsheet = Flowsheet(plant, extent)
         most_steam = sum(block.most_steam for block in flowsheet.units.values())
-        spans = {}
-        for name in plant.nodes:
-            least, most = zip(*(stream.span for stream in flowsheet.inflows(name)), strict=True)
-            spans[name] = Span(min(least), max(most))
+        spans = {name: _hull(flowsheet.inflows(name)) for name in plant.nodes}
         previous, extent = extent, Extent(spans, _FLOW_MARGIN * max(most_steam, 1.0))
         if extent == previous:
             break
@@ -43,6 +40,10 @@ def extent_of(plant: Plant) -> Extent:
             fault = "hot or dry enough for it" if hottest < least else "cool enough for its max_temperature"
             raise PlantError(f"no unit delivers steam that is {fault}.", plant.key_of(name))
     return extent
+
+
+def _hull(streams: list[Stream]) -> Span:
+    return Span(min(stream.span.least for stream in streams), max(stream.span.most for stream in streams))
 
 
 class Flowsheet:

@@ -15,7 +15,7 @@ from steam_utility.errors import PlantError
 from steam_utility.quantities import Amount, Measured, Signed
 
 # Peak isentropic efficiency A·W^B + C of steam turbines, W in MW, by inlet pressure (data of Peterson and Mann).
-_PRESSURES = (14, 28, 41, 61, 82, 102)
+_PRESSURES = np.array([14, 28, 41, 61, 82, 102])
 _A = np.array([-0.1175, -0.1569, -0.1743, -0.1975, -0.2314, -0.2542])
 _B = np.array([-0.5198, -0.4538, -0.454, -0.4344, -0.3755, -0.3519])
 _C = np.array([0.8406, 0.8359, 0.8233, 0.8219, 0.8338, 0.8392])
@@ -28,6 +28,28 @@ def least_squares(points: ArrayLike, values: ArrayLike) -> list[float]:
     """c such that c[0] + c[1]·x1 + c[2]·x2 + ... is nearest to `values`, with a row of x for each point."""
     y = np.asarray(values, float)
     return np.linalg.lstsq(np.column_stack([np.ones(len(y)), points]), y)[0].tolist()
+
+
+def pchip(knots: np.ndarray, rows: np.ndarray, x: float) -> np.ndarray:
+    """The shape-preserving cubic through one of `rows` at each knot, held constant beyond the ends.
+
+    SciPy has the same, but importing it takes longer than optimising a plant.
+    """
+    h = np.diff(knots)[:, None]
+    secants = np.diff(rows, axis=0) / h
+    left, right, w_left, w_right = secants[:-1], secants[1:], 2 * h[1:] + h[:-1], h[1:] + 2 * h[:-1]
+    monotone = left * right > 0
+    inner = monotone * (w_left + w_right) * left * right / np.where(monotone, w_left * right + w_right * left, 1)
+
+    def end(near: int, far: int) -> np.ndarray:
+        slope = secants[near] + h[near] * (secants[near] - secants[far]) / (h[near] + h[far])
+        return np.clip(slope, np.minimum(3 * secants[near], 0), np.maximum(3 * secants[near], 0))
+
+    slopes = np.vstack([end(0, 1), inner, end(-1, -2)])
+    k = int(np.searchsorted(knots[1:-1], x))
+    t = np.clip((x - knots[k]) / h[k], 0, 1)
+    bend = (1 - t) * (slopes[k] - secants[k]) - t * (slopes[k + 1] - secants[k])
+    return rows[k] + t * h[k] * (secants[k] + (1 - t) * bend)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -76,11 +98,8 @@ class Willans(NamedTuple):
 @functools.lru_cache(maxsize=256)
 def _isentropic_power(rating: float, p_in: float) -> tuple[float, float, float]:
     """α and β of W/η(W) = α + β·W from 40 % load up, and η at full load."""
-    from scipy.interpolate import PchipInterpolator
-
     W = np.geomspace(0.4 * rating, rating, 100)
-    table = _A * (W[:, None] / 1000) ** _B + _C
-    efficiency = PchipInterpolator(_PRESSURES, table, axis=1)(np.clip(p_in, _PRESSURES[0], _PRESSURES[-1]))
+    efficiency = pchip(_PRESSURES, (_A * (W[:, None] / 1000) ** _B + _C).T, p_in)
     alpha, beta = least_squares(W, W / efficiency)
     return alpha, beta, float(efficiency[-1])
 

@@ -63,8 +63,13 @@ def measures(kind: type) -> dict[str, Measure]:
 class Measured:
     """A description whose numbers are checked against the measures in their annotations."""
 
+    @property
+    def measures(self) -> dict[str, Measure]:
+        kind: type = type(self)
+        return measures(kind)
+
     def __post_init__(self) -> None:
-        for key, measure in measures(type(self)).items():
+        for key, measure in self.measures.items():
             value = getattr(self, key)
             for number in value.values() if isinstance(value, Mapping) else listed(value):
                 measure.check(number, key)

@@ -61,7 +61,7 @@ def explain_infeasible(plant: Plant, extent: Extent) -> PlantError:
         if slack.kind == "load":
             flowsheet.program.fix(slack.name, 0.0)
     # A header that is too cold is no way to meet a demand, so here temperatures give way last.
-    penalties = _PENALTIES | {"temperature": 1e7}
+    penalties: dict[SlackKind, float] = {**_PENALTIES, "temperature": 1e7}
     solver = Solver(flowsheet.program, _penalty(flowsheet.sheet.slacks, penalties) / penalties["demand"])
     nearest = solver.prove(solver.branch({}, _SECONDS).best, _SECONDS, 1e-3).best
     if nearest and (faults := _breaches(flowsheet.sheet.slacks, nearest, _UNMET)):

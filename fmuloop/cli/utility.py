@@ -30,7 +30,7 @@ def utility(
     from fmuloop.storage import REPORT
 
     loaded = studies.load(plant, parse_assignments(overrides or ()))
-    name = loaded.source.name
+    name = loaded.name
     out = out or Path("out", name)
     limits = {"time_limit": time_limit} | ({} if gap is None else {"gap": gap})
     with progress(name):

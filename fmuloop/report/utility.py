@@ -23,7 +23,7 @@ def changes(plant: Plant, optimum: Optimum) -> list[dict[str, str]]:
     """What an operator has to do to get from the start, if there is one, to the optimum."""
     found = []
     for name, unit in plant.switched.items():
-        before, after = optimum.start and optimum.start.units[name], optimum.point.units[name]
+        before, after = optimum.start.units[name] if optimum.start else None, optimum.point.units[name]
         if before is None:
             action = "run" if after.on else "keep off"
         elif before.on != after.on:
@@ -120,7 +120,7 @@ def _verdict(result: Optimum | Schedule) -> str:
     gap = "No bound is known." if result.gap is None else f"The gap to the global bound is {100 * result.gap:.3f} %."
     if not result.finished:
         return f"The time ran out, and this is the best found. {gap}"
-    return "Optimum found. --global proves it." if result.gap is None else f"Optimum proved. {gap}"
+    return "Optimum found. --global proves it." if result.gap is None else f"Optimum found. {gap}"
 
 
 def _money(cost: float) -> str:

@@ -8,13 +8,13 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from importlib.util import find_spec
 from pathlib import Path
-from typing import Any, Literal, TypeVar
+from typing import Any, Literal
 
 from cosim.errors import InputError, RunError, suggestion, within
 from cosim.tables import read_table
 from cosim.units import Value, magnitude
 from fmuloop.bundles import SCENARIOS
-from fmuloop.scenario.section import Section
+from fmuloop.scenario.section import Section, keywords
 from fmuloop.scenario.source import Source, read_source
 from steam_utility.combustion import Fuel
 from steam_utility.errors import NoSolution, PlantError, UnknownName
@@ -24,30 +24,18 @@ from steam_utility.plant import Plant, Prices, Setting, Site
 from steam_utility.quantities import Measure, measures
 from steam_utility.units import TYPES, Unit
 
-PLANTS = SCENARIOS / "utility"
-SINGLE: dict[str, type] = {"prices": Prices, "site": Site}
-NAMED: dict[str, type] = {"headers": Header, "tanks": Tank, "condensers": Condenser, "fuels": Fuel, "start": Setting}
+_PLANTS = SCENARIOS / "utility"
+_SINGLE: dict[str, type] = {"prices": Prices, "site": Site}
+_NAMED: dict[str, type] = {"headers": Header, "tanks": Tank, "condensers": Condenser, "fuels": Fuel, "start": Setting}
 
 _EXTRA = ("cea", "pyscipopt", "seuif97")
 _CURRENCY = re.compile(r"(?:[A-Z]{0,2}\$|[€£¥]|\b[A-Z]{3})\s*(?=/)")
-_LOG = Section(
-    {
-        "file": (str, ...),
-        "load": (str, ...),
-        "intake": (str, ...),
-        "sheet": (str | None, None),
-        "decimal": (Literal[".", ","] | None, None),
-    }
-)
-
-T = TypeVar("T")
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class LoadedPlant(Plant):
-    """A plant that remembers its description, so that a schedule can vary that."""
-
-    source: Source
+    name: str
+    label: str  # how messages name it
 
 
 @contextmanager
@@ -67,12 +55,12 @@ def load(plant: str | Path | Mapping[str, Any], overrides: Mapping[str, Any] | N
     if missing := [name for name in _EXTRA if not find_spec(name)]:
         raise RunError(f'steam utility systems need {", ".join(missing)}. Run: pip install "fmuloop[utility]"')
     if isinstance(plant, Mapping):
-        return build(Source("plant", "", dict(plant)).changed(overrides or {}))
-    return build(read_source(plant, overrides, PLANTS))
+        return _build(Source("plant", "", dict(plant)).changed(overrides or {}))
+    return _build(read_source(plant, overrides, _PLANTS))
 
 
-def build(source: Source) -> LoadedPlant:
-    tables = [*SINGLE, *NAMED, "units"]
+def _build(source: Source) -> LoadedPlant:
+    tables = [*_SINGLE, *_NAMED, "units"]
     with within(file=source.label), translated():
         if unknown := next((key for key in source.document if key not in tables), None):
             raise InputError(f"unknown key.{suggestion(unknown, tables)}", unknown)
@@ -80,8 +68,8 @@ def build(source: Source) -> LoadedPlant:
         for key in tables:
             with within(key):
                 table = source.document.get(key, {})
-                parts[key] = describe(SINGLE[key], table) if key in SINGLE else describe_each(NAMED.get(key), table)
-        return LoadedPlant(source=source, **parts)
+                parts[key] = _describe(_SINGLE[key], table) if key in _SINGLE else describe_each(_NAMED.get(key), table)
+        return LoadedPlant(name=source.name, label=source.label, **parts)
 
 
 def describe_each(kind: type | None, tables: object) -> dict[str, Any]:
@@ -91,11 +79,11 @@ def describe_each(kind: type | None, tables: object) -> dict[str, Any]:
     described = {}
     for name, table in tables.items():
         with within(name):
-            described[name] = describe(kind, table) if kind else _unit(table)
+            described[name] = _describe(kind, table) if kind else _unit(table)
     return described
 
 
-def describe(kind: type[T], table: object, **ready: Any) -> T:
+def _describe(kind: type, table: object, **ready: Any) -> Any:
     """The dataclass `kind` from `table`, with its numbers converted."""
     arguments = _section(kind).read(table)
     for key, measure in measures(kind).items():
@@ -147,19 +135,29 @@ def _unit(table: object) -> Unit:
     if not isinstance(word := keys.pop("type", None), str) or word not in TYPES:
         cause = "is needed, but missing." if word is None else f'there is no type of unit "{word}".'
         raise InputError(cause + suggestion(str(word or ""), TYPES), "type")
-    kind = TYPES[word]
+    kind: type = TYPES[word]
     if "curve" not in _section(kind).read(keys):
-        return describe(kind, keys)
+        return _describe(kind, keys)
     with within("curve"):
-        curve = _curve(keys["curve"], measures(kind)[f"max_{kind.settings[0]}"].unit)
-    return describe(kind, keys, curve=curve)
+        curve = _curve(keys["curve"], measures(kind)[f"max_{TYPES[word].settings[0]}"].unit)
+    return _describe(kind, keys, curve=curve)
 
 
 def _curve(table: Mapping[str, Any], load_unit: str) -> Curve:
     if "file" not in table:
-        return describe(Curve, table)
-    options = _LOG.read(table)
-    path, load, intake = (options.pop(key) for key in ("file", "load", "intake"))
-    log = read_table(path, **options)
+        return _describe(Curve, table)
+    return _fitted(load_unit, **Section(keywords(_fitted)).read(table))
+
+
+def _fitted(
+    load_unit: str,
+    *,
+    file: str,
+    load: str,
+    intake: str,
+    sheet: str | None = None,
+    decimal: Literal[".", ","] | None = None,
+) -> Curve:
+    log = read_table(file, sheet=sheet, decimal=decimal)
     with translated():
         return fit_curve(log.column(load, load_unit), log.column(intake, "t/h"))

@@ -28,8 +28,9 @@ def simulate(plant: LoadedPlant, settings: Mapping[str, Any] | None = None) -> P
     """The rigorous steady state at `settings`, which have the keys of `[start]`, or else at the plant's start."""
     if settings is None and not plant.start:
         raise InputError("is needed, as the plant has no [start].", "settings")
-    with within("start" if settings is None else "settings"), translated():
-        tables = {x: asdict(s) if isinstance(s, Setting) else s for x, s in (settings or plant.start).items()}
+    settings = plant.start if settings is None else settings
+    with translated():
+        tables = {x: asdict(s) if isinstance(s, Setting) else s for x, s in settings.items()}
         return simulation.simulate(plant, describe_each(Setting, tables))
 
 
@@ -44,7 +45,7 @@ def optimise(
     """The cheapest way to run `plant`. If `prove`, it is within the relative `gap` of the global optimum."""
     _check_limits(time_limit, gap)
     folder = None if out is None else OutputFolder(Path(out), [REPORT])
-    with within(file=plant.source.label), translated():
+    with within(file=plant.label), translated():
         optimum = optimising.optimise(plant, prove=prove, time_limit=time_limit, gap=gap)
     if folder:
         rigorous, start = optimum.rigorous, optimum.start
@@ -59,7 +60,7 @@ def optimise(
             "optimum": asdict(optimum.point),
             "start": start and asdict(start),
         }
-        _write(folder, plant, optimum, entries, report.optimum_page(plant.source.name, plant, optimum))
+        _write(folder, plant, optimum, entries, report.optimum_page(plant.name, plant, optimum))
     return optimum
 
 
@@ -87,7 +88,7 @@ def schedule(
             "startup_cost": result.startup_cost,
             "hours": result.hours,
         }
-        _write(folder, plant, result, entries, report.schedule_page(plant.source.name, result))
+        _write(folder, plant, result, entries, report.schedule_page(plant.name, result))
         columns = report.schedule_columns(result)
         with replacing(folder.path / SCHEDULE) as scratch, scratch.open("w", encoding="utf-8", newline="") as stream:
             for row in (columns, *zip(*columns.values(), strict=True)):
@@ -109,7 +110,7 @@ def _write(
     entries: Mapping[str, Any],
     page: Page,
 ) -> None:
-    summary = heading(plant.source.name, "ok" if result.finished else "time-limit") | dict(entries)
+    summary = heading(plant.name, "ok" if result.finished else "time-limit") | dict(entries)
     if result.gap is not None or not result.finished:
         summary["gap"] = result.gap
     curves = {name: getattr(unit, "curve", None) for name, unit in plant.units.items()}

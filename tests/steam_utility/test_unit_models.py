@@ -5,6 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from pytest import approx
+from scipy.interpolate import PchipInterpolator
 
 from steam_utility import combustion, partload, water
 from steam_utility.combustion import Fuel, Recovery, furnace_efficiency, mass, mixture, turbine_exhaust
@@ -68,6 +69,12 @@ def test_a_wide_pinch_limits_the_steam():
     exhaust = turbine_exhaust(METHANE, 0.86, 15000, 30, 500)
     above_pinch = combustion.enthalpy(exhaust, 500) - combustion.enthalpy(exhaust, 350)
     assert Recovery(METHANE, exhaust, 500, 200, 350, 0.7).duty() == approx(above_pinch / 0.7)
+
+
+@given(st.integers(0, 1000), st.floats(0, 130))
+def test_pchip_is_scipys(seed, x):
+    knots, rows = np.array([14, 28, 41, 61, 82, 102]), np.random.default_rng(seed).integers(-4, 5, (6, 20)) / 3
+    assert partload.pchip(knots, rows, x) == approx(PchipInterpolator(knots, rows)(np.clip(x, 14, 102)), abs=1e-12)
 
 
 def test_willans_line():
