@@ -46,7 +46,9 @@ def design(form: VelocityForm, problem: Problem, weights: Matrix, *, riccati: bo
         array[..., :nz] = array[..., :nz] @ (unit * T)
     gradient = math.sqrt(2) / unit * Q.T @ residuals[:, nz:]
     if problem.minimize:
-        running = values[2:, form.system.outputs.index(problem.minimize), :nz].sum(axis=0)
+        priced = form.system.outputs.index(problem.minimize)
+        # What the inputs add directly counts from sample 0, like their own costs. Else the first move would be free.
+        running = (values[2:, priced].sum(axis=0) + form.D[priced] @ (values[1, p:] - values[-1, p:]))[:nz]
         gradient[:, horizon.constant - nz] += problem.sample_time * running / unit**2
     limits = list(limit_rows(horizon, values))
     rows = np.vstack([np.zeros((0, values.shape[2])), *(rows for _, rows in limits)])

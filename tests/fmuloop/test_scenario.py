@@ -259,3 +259,13 @@ def test_a_controller_runs_on_a_plant_of_two_units_with_no_model_named(tmp_path)
     )
     result = fl.load_scenario(path).run()
     assert [result[name][-1] for name in ("second.x", "first.u")] == pytest.approx([1, (1 - 0.4) / 2], abs=1e-3)
+
+
+@pytest.mark.parametrize("kind", ["nmpc", "linear-mpc"])
+def test_an_economic_cost_prices_the_input_that_is_applied_now(kind):
+    """With ∫ u dt + Σ Δu² over two samples of 1 s, the moves minimise 2 Δ₀ + Δ₁ + Δ₀² + Δ₁², so Δ₀ = −1."""
+    model = fl.LinearModel(-1, 1, 0, 1, outputs=["price"])
+    inputs = {"u1": fl.Input(move_weight=1, initial=0)}
+    problem = fl.Problem(model, sample_time=1, horizon=2, inputs=inputs, minimize="price")
+    controller = {"nmpc": fl.NMPC, "linear-mpc": fl.LinearMPC}[kind](problem)
+    assert fl.run(model, controller, stop_time=1)["u1"][0] == pytest.approx(-1, abs=1e-5)

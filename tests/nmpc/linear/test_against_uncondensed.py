@@ -78,6 +78,10 @@ class Direct:
             self.limit(goal.terminal_min, values[N], goal.terminal_max, name, N)
         if problem.minimize:
             self.cost += Ts * sum(point[problem.minimize] for point in path[1:])
+            direct = self.model.D[self.model.outputs.index(problem.minimize)]
+            for j in range(len(problem.inputs)):
+                if not (self.lags[j] or self.ramps[j]):
+                    self.cost += Ts * direct[j] * (u[now][j] - u[now + N][j])
         return self.optimum(ca.vertcat(*u[now][:-1]))
 
     def add_goal(self, goal, values, priced, limited):
