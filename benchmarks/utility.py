@@ -1,5 +1,6 @@
 """Time the steam utility optimiser, from reading the plant to the checked optimum. Needs Linux or macOS."""
 
+import os
 import resource
 import sys
 import tempfile
@@ -75,10 +76,15 @@ def three_header_day(folder: Path) -> Any:
     return utility.schedule(utility.load("three-header", overrides), folder / "day.csv", time_limit=60)
 
 
+def cpu_seconds() -> float:
+    """Those of Bonmin's process included."""
+    return sum(os.times()[:4])
+
+
 def row(problem: str, solve: Callable[[], Any], published: object = "", target: str = "") -> None:
-    begun, cpu_begun = time.perf_counter(), time.process_time()
+    begun, cpu_begun = time.perf_counter(), cpu_seconds()
     result = solve()
-    times = f"{time.perf_counter() - begun:.2f} | {time.process_time() - cpu_begun:.2f}"
+    times = f"{time.perf_counter() - begun:.2f} | {cpu_seconds() - cpu_begun:.2f}"
     gap = "" if result.gap is None else f"{result.gap:.1e}"
     print(f"| {problem} | {result.cost:.1f} | {published} | {gap} | {times} | {target} |", flush=True)
 
@@ -92,8 +98,10 @@ def main() -> None:
     row("Synthetic, proved", lambda: utility.optimise(utility.load(synthetic_plant()), prove=True, time_limit=30))
     with tempfile.TemporaryDirectory() as folder:
         row("`three-header`, 24 h schedule", lambda: three_header_day(Path(folder)), target="60 s, gap 1e-2")
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
-    print(f"\nPeak memory: {peak:.0f} MB (target 1 GB).")
+    peak = sum(resource.getrusage(x).ru_maxrss for x in (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN)) / (
+        2**20 if sys.platform == "darwin" else 2**10
+    )
+    print(f"\nPeak memory, with Bonmin's process: {peak:.0f} MB (target 1 GB).")
 
 
 if __name__ == "__main__":

@@ -47,7 +47,7 @@ def optimise(plant: Plant, *, prove: bool = False, time_limit: float = math.inf,
     flowsheet = Flowsheet(plant, extent)
     solver = Solver(flowsheet.program, flowsheet.cost)
     deadline = time.monotonic() + time_limit
-    local = solver.branch({}, time_limit / 2)
+    local = solver.branch(time_limit / 2)
     to_the_end = prove or not local.best or not local.finished
     search = solver.prove(local.best, deadline - time.monotonic(), gap, -1 if to_the_end else _CHECK_NODES)
     has_bound = (to_the_end or not search.finished) and math.isfinite(search.bound)

@@ -20,9 +20,10 @@ from steam_utility.units.fired import Boiler
 _PENALTIES: dict[SlackKind, float] = {"load": 1e1, "temperature": 1e2, "demand": 1e3, "supply": 1e5}
 _NOTICEABLE = 1e-3  # share by which a limit may be passed without a warning
 _UNMET = 1e-6
+_STRAYED = 50.0  # of an objective in which the cost at full load is about 1000
 _CONVERGED = 1e-7
 _MAX_PASSES = 30
-_SECONDS = 20.0
+_SECONDS = 10.0
 
 
 def simulate(
@@ -39,13 +40,13 @@ def simulate(
     burnt = sum(block.burnt for block in flowsheet.units.values())
     objective = (flowsheet.cost + 1e-3 * burnt) / _usual_cost(flowsheet) + _penalty(flowsheet.sheet.slacks)
     solver = Solver(flowsheet.program, 1e3 * objective)
-    solution = solver.branch(guess or {}, _SECONDS).best or solver.prove(None, _SECONDS, 1e-4).best
+    solution = _solve(solver, guess or {})
     for _ in range(_MAX_PASSES):
         if solution is None:
             raise PlantError("no steady state has these settings.")
         if _correct(flowsheet, solution) < _CONVERGED:
             break
-        solution = solver.refine(solution.values) or solver.prove(None, _SECONDS, 1e-4).best
+        solution = _solve(solver, solution.values)
     else:
         raise NoSolution("the rigorous simulation did not converge.")
     slacks = flowsheet.sheet.slacks
@@ -63,10 +64,19 @@ def explain_infeasible(plant: Plant, extent: Extent) -> PlantError:
     # A header that is too cold is no way to meet a demand, so here temperatures give way last.
     penalties: dict[SlackKind, float] = {**_PENALTIES, "temperature": 1e7}
     solver = Solver(flowsheet.program, _penalty(flowsheet.sheet.slacks, penalties) / penalties["demand"])
-    nearest = solver.prove(solver.branch({}, _SECONDS).best, _SECONDS, 1e-3).best
-    if nearest and (faults := _breaches(flowsheet.sheet.slacks, nearest, _UNMET)):
+    nearest = solver.prove(None, _SECONDS, 1e-4).best
+    slacks = flowsheet.sheet.slacks
+    if nearest and (faults := _breaches(slacks, nearest, _NOTICEABLE) or _breaches(slacks, nearest, _UNMET)):
         return PlantError(f"the demands cannot be met. At best, {'; '.join(faults)}.")
     return PlantError("the balances have no solution. Check the units that are forced on or have a fixed flow or duty.")
+
+
+def _solve(solver: Solver, guess: Values) -> Solution | None:
+    """Locally, if there is a `guess` and IPOPT stays near it, and else globally."""
+    local = solver.refine(guess) if guess else None
+    if local and local.objective < solver.objective(guess) + _STRAYED:
+        return local
+    return solver.prove(local, _SECONDS, 1e-4).best
 
 
 def _apply(flowsheet: Flowsheet, settings: Mapping[str, Setting]) -> None:

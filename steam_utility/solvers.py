@@ -1,8 +1,6 @@
 """Solve a program locally with IPOPT and Bonmin, or globally with SCIP."""
 
-import contextlib
 import functools
-import io
 import math
 import operator
 from collections.abc import Callable
@@ -11,16 +9,21 @@ from typing import Any
 
 import casadi as ca
 
+from steam_utility import bonmin
 from steam_utility.program import Expression, Program, Values
 
-_QUIET = {"print_level": 0, "sb": "yes"}
-_IPOPT = _QUIET | {"tol": 1e-9, "max_iter": 500, "mu_strategy": "adaptive"}
-# Outer approximation cuts off feasible points of non-convex balances, so this is plain branch and bound.
-_BONMIN = _QUIET | {"algorithm": "B-BB", "bb_log_level": 0, "nlp_log_level": 0, "max_iter": 500}
+_IPOPT = {
+    "print_level": 0,
+    "sb": "yes",
+    "tol": 1e-9,
+    "max_iter": 500,
+    "mu_strategy": "adaptive",
+    "acceptable_constr_viol_tol": 1e-6,
+}
 # Left alone, SCIP asks its LP solver for tolerances that this refuses, with a complaint on standard error.
 _SCIP = {"propagating/obbt/dualfeastol": 1e-7, "constraints/nonlinear/tightenlpfeastol": False}
-_OVERTIME, _OVERTIME_STEP = 60.0, 0.1  # s
-_FEASIBLE = 1e-5
+_OVERTIME, _OVERTIME_STEP = 60.0, 0.01  # s
+_SAME_COST = 1e-4  # relative
 _ARITHMETIC: dict[int, Callable[..., Any]] = {
     ca.OP_ADD: operator.add,
     ca.OP_SUB: operator.sub,
@@ -66,25 +69,30 @@ class Solver:
     def _ipopt(self) -> Any:
         return ca.nlpsol("ipopt", "ipopt", self._nlp, {"ipopt": _IPOPT, "print_time": False})
 
+    def objective(self, values: Values) -> float:
+        return float(self._function(self._program.scaled(values))[0])
+
     def refine(self, guess: Values) -> Solution | None:
         """The local optimum near `guess`, with the integers that `guess` has."""
-        start = self._program.unscaled(self._program.scaled(guess))
-        result = self._call(self._ipopt, start, {x: start[x] for x, v in self._program.variables.items() if v.integer})
-        return result if self._ipopt.stats()["success"] else None
+        variables, start = self._program.variables, self._program.unscaled(self._program.scaled(guess))
+        result = self._ipopt(
+            **self._arguments(start, {name: start[name] for name, x in variables.items() if x.integer})
+        )
+        if not self._ipopt.stats()["success"]:
+            return None
+        multipliers = zip(variables.items(), result["lam_x"].nonzeros(), strict=True)
+        slopes = {name: -multiplier / x.scale for (name, x), multiplier in multipliers}
+        return Solution(self._program.unscaled(result["x"].nonzeros()), float(result["f"]), slopes)
 
-    def branch(self, guess: Values, seconds: float) -> Search:
+    def branch(self, seconds: float) -> Search:
         """Bonmin's branch and bound. It proves nothing, because it solves each node only locally."""
         if not any(x.integer and x.lower < x.upper for x in self._variables):
-            return Search(self.refine(guess), finished=True)
-        options = {"discrete": [x.integer for x in self._variables], "print_time": False, "calc_lam_p": False}
-        limit = {"time_limit": min(max(seconds, 1e-3), 1e9)}
-        bonmin = ca.nlpsol("bonmin", "bonmin", self._nlp, options | {"bonmin": _BONMIN | limit})
-        try:
-            with contextlib.redirect_stdout(io.StringIO()):  # Bonmin logs some nodes at every log level.
-                best = self._call(bonmin, guess, {})
-        except RuntimeError:  # It gives up on the whole tree if IPOPT fails at one node.
+            return Search(self.refine({}), finished=True)
+        answer = bonmin.solve(self._function, [x.integer for x in self._variables], self._arguments({}, {}), seconds)
+        if answer is None:
             return Search(None, finished=True)
-        return Search(self._polished(best), finished=bonmin.stats()["return_status"] != "LIMIT_EXCEEDED")
+        is_usable = all(map(math.isfinite, answer.x))
+        return Search(self.refine(self._program.unscaled(answer.x)) if is_usable else None, answer.finished)
 
     def prove(self, incumbent: Solution | None, seconds: float, gap: float, nodes: int = -1) -> Search:
         """SCIP's spatial branch and bound, until `best` is within the relative `gap` of the global optimum.
@@ -107,29 +115,20 @@ class Solver:
         bound = model.getDualbound()
         return Search(best, model.getStatus() != "timelimit", -math.inf if model.isInfinity(-bound) else bound)
 
-    def _polished(self, rough: Solution | None) -> Solution | None:
+    def _polished(self, rough: Solution) -> Solution:
         """`rough` to IPOPT's accuracy, unless IPOPT wanders off to a worse point."""
-        fine = rough and self.refine(rough.values)
-        return fine if fine and rough and relative_gap(fine.objective, rough.objective) < _FEASIBLE else rough
+        fine = self.refine(rough.values)
+        return fine if fine and relative_gap(fine.objective, rough.objective) < _SAME_COST else rough
 
-    def _call(self, solver: Any, guess: Values, fixed: Values) -> Solution | None:
-        program, rows = self._program, self._program.constraints
-        result = solver(
-            x0=program.scaled(guess),
-            lbx=program.scaled({name: fixed.get(name, x.lower) for name, x in program.variables.items()}),
-            ubx=program.scaled({name: fixed.get(name, x.upper) for name, x in program.variables.items()}),
-            lbg=[row.lower for row in rows],
-            ubg=[row.upper for row in rows],
-        )
-        vector = result["x"].nonzeros()
-        if not all(map(math.isfinite, vector)):
-            return None
-        values = program.unscaled(vector)
-        objective, *residuals = self._function(program.scaled(values)).nonzeros()
-        if not all(row.lower - _FEASIBLE <= r <= row.upper + _FEASIBLE for row, r in zip(rows, residuals, strict=True)):
-            return None
-        multipliers = zip(program.variables.items(), result["lam_x"].nonzeros(), strict=True)
-        return Solution(values, objective, {name: -multiplier / x.scale for (name, x), multiplier in multipliers})
+    def _arguments(self, guess: Values, fixed: Values) -> dict[str, list[float]]:
+        program = self._program
+        return {
+            "x0": program.scaled(guess),
+            "lbx": program.scaled({name: fixed.get(name, x.lower) for name, x in program.variables.items()}),
+            "ubx": program.scaled({name: fixed.get(name, x.upper) for name, x in program.variables.items()}),
+            "lbg": [row.lower for row in program.constraints],
+            "ubg": [row.upper for row in program.constraints],
+        }
 
     def _scip_model(self) -> tuple[Any, list[Any]]:
         import pyscipopt as scip

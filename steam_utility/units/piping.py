@@ -78,8 +78,10 @@ class FlashDrum(Unit):
         flow, vapour = block.flow(), block.flow("vapour")
         remaining = (flow - vapour) * h_f
         if coldest < h_f:  # Water that is too cold to flash passes through.
-            subcooling = block.variable("subcooling", block.sheet.most_flow * h_f, KILO)
-            block.at_most(subcooling * vapour, 0.0, KILO)
+            most_flow, flashing = block.sheet.most_flow, block.sheet.program.binary(block.key("flashing"))
+            subcooling = block.variable("subcooling", most_flow * h_f, KILO)
+            block.at_most(vapour, most_flow * flashing)
+            block.at_most(subcooling, most_flow * (h_f - coldest) * (1 - flashing), KILO)
             remaining -= subcooling
         block.equal(block.take(self.inlet, flow), vapour * h_g + remaining, KILO)
         block.give(self.vapour, vapour, h_g)

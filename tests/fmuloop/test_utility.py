@@ -61,9 +61,9 @@ def test_the_diagram_is_well_formed_whatever_the_names():
 
 
 def test_a_time_limit_gives_the_best_point_and_its_gap():
-    summary = run("three-header", "--time-limit", "0.001")
-    assert summary["status"] == "time-limit" and summary["gap"] > 1e-5
-    assert summary["cost"] * (1 - summary["gap"]) - 0.5 <= 1831.9 <= summary["cost"] + 0.5
+    summary = run("three-header-case-3", "--time-limit", "0.001", "--gap", "0")
+    assert summary["status"] == "time-limit" and summary["gap"] > 0
+    assert summary["cost"] - abs(summary["cost"]) * summary["gap"] - 0.5 <= -1982.6 <= summary["cost"] + 0.5
 
 
 def test_a_curve_is_fitted_to_a_log_in_its_own_units():

@@ -101,6 +101,18 @@ def test_marginal_costs_match_finite_differences(name):
         assert marginal == approx((more.cost - optimum.cost) / 0.05, rel=2e-3, abs=0.01)
 
 
+def test_scip_takes_over_if_bonmin_crashes(tmp_path, monkeypatch):
+    (tmp_path / "crash.py").write_text("import os; os._exit(139)")
+    monkeypatch.setattr("steam_utility.bonmin.__file__", str(tmp_path / "crash.py"))
+    assert optimise(load("three-header")).cost == approx(1831.9, abs=0.5)
+
+
+def test_bonmin_alone_finds_the_base_case():
+    plant = load("three-header")
+    flowsheet = Flowsheet(plant, extent_of(plant))
+    assert Solver(flowsheet.program, flowsheet.cost).branch(math.inf).best.objective == approx(1831.9, abs=0.5)
+
+
 def test_boiler_fuel_follows_the_published_line():
     plant = small({"B": BOILER})
     for flow in (5, 50):
