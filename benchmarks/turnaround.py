@@ -48,9 +48,10 @@ def long_runs(folder: Path) -> None:
 def sweeps(folder: Path) -> None:
     measure(folder, "run", "reactor")
     command = ["sweep", "reactor", "--vary", "controller.horizon=20,33", "--runs", "50"]
-    one, two = (measure(folder, *command, "--workers", count, "--out", count).seconds for count in ("1", "2"))
-    if (folder / "1" / "sweep.csv").read_bytes() != (folder / "2" / "sweep.csv").read_bytes():
-        sys.exit("The rows of the two sweeps differ.")
+    seconds = [measure(folder, *command, "--workers", n, "--out", f"{i}").seconds for i, n in enumerate("1212")]
+    one, two = min(seconds[0::2]), min(seconds[1::2])
+    if len({(folder / f"{i}" / "sweep.csv").read_bytes() for i in range(len(seconds))}) > 1:
+        sys.exit("The rows of the sweeps differ.")
     row(
         "100 reactor runs, two workers against one",
         f"{two:.1f} against {one:.1f} s: {one / two:.2f} times",

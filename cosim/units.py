@@ -19,6 +19,10 @@ _SUPERSCRIPTS = str.maketrans("⁻¹²³⁴−", "-1234-")
 # Modelica's symbols that Pint lacks, or reads as something else.
 _SYMBOLS = {"Ohm": "ohm", "kOhm": "kohm", "MOhm": "Mohm", "mOhm": "mohm", "degRk": "degR", "rev": "revolution"}
 
+# The usual display units, there and back. Pint takes half a second to start, and most runs need no other.
+_TO_SI = {("deg", "rad"): (math.pi / 180, 0.0), ("degC", "K"): (1.0, 273.15), ("bar", "Pa"): (1e5, 0.0)}
+COMMON = _TO_SI | {(si, unit): (1 / factor, -offset / factor) for (unit, si), (factor, offset) in _TO_SI.items()}
+
 
 @functools.cache
 def _registry() -> Any:
@@ -55,6 +59,9 @@ def conversion(source: str, target: str, *, difference: bool = False) -> tuple[f
     """
     if source == target:
         return 1.0, 0.0
+    if (source, target) in COMMON:
+        factor, offset = COMMON[source, target]
+        return factor, 0.0 if difference else offset
     registry, source_unit, target_unit = _registry(), _parse(source), _parse(target)
     if source_unit.dimensionality != target_unit.dimensionality:
         raise InputError(f'"{source}" cannot be converted to "{target}": they measure different things.')
