@@ -1,12 +1,16 @@
 """Settings for the whole test run."""
 
 import os
+import signal
 
 # The tests run in several processes, where threads inside BLAS only compete with each other.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 import pytest
 from hypothesis import settings
+
+# A shell starts a background job with Ctrl-C ignored, and the tests of Ctrl-C and their children would inherit that.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=30)
 settings.load_profile("seeded")

@@ -31,8 +31,8 @@ def test_every_step_is_solved_and_the_motors_stay_within_their_range(flight: fl.
     assert max(flight.summary["signals"][motor]["max_violation"] for motor in ("Vf", "Vb")) == 0
 
 
-def test_the_motors_hold_while_an_encoder_is_silent() -> None:
+def test_the_observer_bridges_a_silent_encoder(flight: fl.Result) -> None:
     result = fl.load_scenario("helicopter", BOARD | FLIGHT | {"measurements.pitch.outages": [[9.3, 9.45]]}).run()
-    silent = np.flatnonzero(np.isnan(result["measured(pitch)"]))
-    assert result.summary["solver"]["failures"] == len(silent) == 5
-    assert (result["Vf"][silent] == result["Vf"][silent[0] - 1]).all()
+    assert np.isnan(result["measured(pitch)"]).sum() == 5
+    assert result.summary["solver"]["failures"] == 0
+    assert np.abs(result["pitch"] - flight["pitch"]).max() < np.radians(1)

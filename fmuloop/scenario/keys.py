@@ -71,7 +71,9 @@ def json_schema() -> Schema:
     definitions: Schema = {}
 
     def part(keys: Section) -> Schema:
-        definitions.update(keys.schema.get("$defs", {}))
+        # No key is required, because a file that extends another gives only what differs.
+        for name, table in keys.schema.get("$defs", {}).items():
+            definitions[name] = {key: value for key, value in table.items() if key != "required"}
         return {"type": "object", "properties": keys.schema["properties"], "additionalProperties": False}
 
     def typed(table: str) -> Schema:

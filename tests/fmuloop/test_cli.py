@@ -77,7 +77,10 @@ def test_ctrl_c_gives_status_1_and_the_samples_so_far():
         while process.poll() is None and not Path("out/lag/results.csv").exists():
             time.sleep(0.05)
         process.send_signal(signal.SIGINT)
-        assert process.communicate(timeout=120)[1].startswith("Interrupted at t =")
+        try:
+            assert process.communicate(timeout=120)[1].startswith("Interrupted at t =")
+        finally:
+            process.kill()
     assert (process.returncode, summary()["status"]) == (1, "interrupted")
     assert len(table("out/lag/results.csv")) == summary()["samples"] + 1 > 1
     assert Path("out/lag/report.html").exists()

@@ -118,7 +118,7 @@ def test_rows_reach_the_disk_even_if_the_controller_raises(tmp_path):
         fl.run(loads(LAG), Faulty(None), stop_time=4, out=tmp_path)
     partial = fl.load_result(tmp_path)
     assert (partial.summary["status"], partial["time"][-1]) == ("interrupted", 0.98)
-    assert len(partial.plot().axes) == 2
+    assert len(partial.plot().axes) == 3
 
 
 def test_a_result_from_a_later_format_is_refused_as_such(tmp_path):
