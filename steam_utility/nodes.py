@@ -1,5 +1,6 @@
 """The places where streams meet. Each holds one pressure and mixes all that comes in."""
 
+from abc import ABC, abstractmethod
 from dataclasses import dataclass
 
 from steam_utility import water
@@ -11,7 +12,7 @@ COLDEST, HOTTEST = 5.0, 4100.0  # kJ/kg: 1 °C and about 800 °C
 
 
 @dataclass(frozen=True, kw_only=True)
-class Node(Measured):
+class Node(Measured, ABC):
     pressure: Pressure
 
     def __post_init__(self) -> None:
@@ -21,9 +22,9 @@ class Node(Measured):
         self.allowed()
         self.nominal()
 
+    @abstractmethod
     def allowed(self) -> Span:
         """The enthalpies that it may have."""
-        raise NotImplementedError
 
     def nominal(self) -> float | None:
         """The enthalpy for which the machines that draw from it are designed, if that is stated."""

@@ -23,7 +23,7 @@ def diagram(plant: Plant, point: Point) -> str:
         x: unit for x, unit in (dict(point.units) | vents).items() if levels.keys() & {*unit.inflows, *unit.outflows}
     }
     taken: dict[int, set[int]] = {}  # the gaps between bars that are in use, by column
-    parts = []
+    parts: list[str] = []
     for name, unit in sorted(units.items(), key=lambda item: -len(_gaps(item[1], levels))):
         gaps = _gaps(unit, levels)
         column = next(k for k in range(len(units)) if not taken.get(k, set()) & set(gaps))
@@ -66,7 +66,8 @@ def _unit(name: str, unit: UnitPoint, x: float, y: float, levels: dict[str, int]
         for k, (level, flow) in enumerate(ends):
             edge = y + _BOX_HEIGHT / 2 * (1 if level > y else -1)
             offset = 14 * ((len(ends) - 1) / 2 - k)
-            yield from _arrow(x + offset, *((level, edge) if inward else (edge, level)), level, flow)
+            start, end = (level, edge) if inward else (edge, level)
+            yield from _arrow(x + offset, start, end, level, flow)
     idle = unit.on is False or max([*unit.inflows.values(), *unit.outflows.values()]) < _NO_FLOW
     power = next((f"{unit[key]:,.0f} kW" for key in ("power", "duty") if key in unit.values), "")
     detail, ink, fill = ("off" if unit.on is False else "", _IDLE, "white") if idle else (power, _INK, _RUNNING)

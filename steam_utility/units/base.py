@@ -1,5 +1,6 @@
 """What all units have in common: ports by which they are connected, and for some an on/off switch."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import ClassVar, Literal, NamedTuple
@@ -21,7 +22,7 @@ EXHAUST = Port((Header, Condenser), False)
 
 
 @dataclass(frozen=True, kw_only=True)
-class Unit(Measured):
+class Unit(Measured, ABC):
     ports: ClassVar[Mapping[str, Port]] = {}  # by the field that names the node
     settings: ClassVar[tuple[str, ...]] = ()  # the quantities that an operator can set
 
@@ -31,9 +32,9 @@ class Unit(Measured):
             for node in listed(getattr(self, key)):
                 yield key, port, node
 
+    @abstractmethod
     def write(self, block: Block) -> None:
         """Put the unit's variables, streams and equations on `block`."""
-        raise NotImplementedError
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -8,6 +8,8 @@ from dataclasses import dataclass
 
 import casadi as ca
 
+from cosim.errors import RunError
+
 _LONGEST_EXPRESSION = 400  # characters; longer ones are broken up, as compilers limit the depth of nesting
 _LONGEST_STRING = 1000  # bytes; C99 promises 4095
 
@@ -86,7 +88,7 @@ def _apply(operation: int, operands: list[_Term]) -> _Term:
         return _Term(f"(!{operands[0].condition})", truth=True)
     if operation == ca.OP_IF_ELSE_ZERO:
         return _Term(f"({operands[0].condition} ? {operands[1].value} : 0.0)")
-    raise NotImplementedError(f"CasADi's operation {operation} has no C form.")
+    raise RunError(f"CasADi's operation {operation} has no C form.")
 
 
 def statements(expressions: ca.SX, forms: Sequence[str], slots: Mapping[str, int]) -> list[str]:
