@@ -169,7 +169,7 @@ class Fitter:
         names = []
         for index, name in enumerate(self._names):
             e = errors[self._variable == index]
-            visible = np.abs(e).max() > 100 * _LEAST_NOISE * self._levels[index]
+            visible = np.sqrt(np.mean(e * e)) > _LEAST_NOISE * self._levels[index]
             if visible and e[1:] @ e[:-1] > max(0.5, 4 / np.sqrt(len(e))) * (e @ e):
                 names.append(name)
         return names

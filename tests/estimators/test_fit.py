@@ -110,3 +110,8 @@ def test_the_command_reads_a_spreadsheet_export_and_says_what_it_left_out(tmp_pa
     assert 'left out "remark"' in capsys.readouterr().err
     assert main([*command, "--estimate", "tao"]) == 2
     assert 'Did you mean "tau"?' in capsys.readouterr().err
+
+
+def test_a_small_error_of_the_model_in_an_exact_column_is_reported(lag):
+    with pytest.warns(fl.FmuloopWarning, match="residuals of x are not white"):
+        fl.fit(lag, log(response(T, 3, 2.5, start=1e-5)), ["tau", "gain"])
