@@ -3,6 +3,7 @@
 import dataclasses
 import shutil
 import subprocess
+import sys
 
 import fmpy
 import numpy as np
@@ -13,12 +14,12 @@ from hypothesis import strategies as st
 
 import fmuloop as fl
 from cosim.linear.plant import LinearPlant
-from cosim.toolchain import find_compiler
+from cosim.toolchain import find_compiler, shared_library
 from embedded.codegen.folder import generate
 from embedded.codegen.signals import as_comment, distinct, identifier
 from embedded.targets.cortex import CORES
 from embedded.targets.emulator import Machine
-from tests.embedded.local_board import STRICT
+from tests.embedded.local_board import SANITIZERS, STRICT
 from tests.embedded.small_loop import cart_controller, cart_observer, drive
 
 BOTH = """#include "cart/cart.h"
@@ -115,6 +116,22 @@ def test_the_fmu_is_valid_and_decides_as_the_controller_does(cart):
     replay = fmpy.simulate_fmu(path, input=signals, stop_time=10, output_interval=0.25)
     assert replay["force"][1:] == pytest.approx(loop["force"][:-1], abs=1e-7)
     assert not replay["status"].any()
+
+
+def test_the_bench_and_the_fmu_are_clean_under_the_sanitizers(tmp_path, monkeypatch):
+    def sanitized(kind, files, flags):
+        return shared_library(kind, files, [*flags, *SANITIZERS])
+
+    monkeypatch.setattr("embedded.codegen.fmu.shared_library", sanitized)
+    generate(cart_controller(), tmp_path, estimator=cart_observer(), run=drive, prefix="cart", fmu=True)
+    compiler, sources = find_compiler(), [str(path) for x in ("*.c", "test/*.c") for path in tmp_path.glob(x)]
+    compiler.run([*SANITIZERS, "-I.", *sources, "-lm", "-o", "bench"], tmp_path)
+    runtime = compiler.run(["-print-file-name=libasan.so"], tmp_path).strip()
+    # Python's own allocations would count as leaks.
+    python = ["env", f"LD_PRELOAD={runtime}", "ASAN_OPTIONS=detect_leaks=0", sys.executable, "-c"]
+    for command in (["./bench"], [*python, "import fmpy; fmpy.simulate_fmu('cart.fmu', stop_time=5)"]):
+        done = shell(tmp_path, *command)
+        assert (done.returncode, done.stderr) == (0, "")
 
 
 def test_files_of_the_user_are_not_overwritten(tmp_path):
