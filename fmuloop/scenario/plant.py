@@ -1,6 +1,7 @@
 """Make the plant, and the model that controller and estimator believe in, from `[plant]` and `[model]`."""
 
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Any
 
 from cosim.errors import InputError, suggestion, within
@@ -13,6 +14,7 @@ from fmuloop.loading import load
 from fmuloop.scenario.keys import section
 
 _VALUES = ("parameters", "start")
+_COMPILED = (".fmu", ".ssp", ".ssd")
 
 
 def read_plant(table: object) -> dict[str, Any]:
@@ -69,6 +71,8 @@ def make_model(table: object, plant: Mapping[str, Any], first_inputs: Mapping[st
             model = load(own["file"], plant["model"])
         except InputError:
             model = load(own["file"])
+    elif "file" not in own and "model" in own and Path(plant.get("file", "")).suffix.lower() in _COMPILED:
+        model = load(None, own["model"])  # such a file has no model to choose by name, so a bundled one is meant
     else:
         model = load(own.get("file", plant.get("file")), own.get("model", plant.get("model")))
     parameters = {x: value for x, value in plant.get("parameters", {}).items() if x in model.variables}

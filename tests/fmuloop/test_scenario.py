@@ -269,3 +269,9 @@ def test_an_economic_cost_prices_the_input_that_is_applied_now(kind):
     problem = fl.Problem(model, sample_time=1, horizon=2, inputs=inputs, minimize="price")
     controller = {"nmpc": fl.NMPC, "linear-mpc": fl.LinearMPC}[kind](problem)
     assert fl.run(model, controller, stop_time=1)["u1"][0] == pytest.approx(-1, abs=1e-5)
+
+
+def test_a_bundled_model_can_control_a_plant_that_is_an_fmu(tmp_path):
+    path = fl.export_fmu(fl.load(model="Reactor"), tmp_path / "plant.fmu")
+    scenario = fl.load_scenario("reactor", {"plant.file": str(path), "model.model": "Reactor"})
+    assert scenario.controller.problem.model.dynamics().symbolic
