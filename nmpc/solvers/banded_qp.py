@@ -71,7 +71,6 @@ class BandedQP:
         self._slack = slack
         self._D = self._margin = np.ones(jacobian.size1())
         self._factored = b""  # the active set that the factor belongs to
-        self.factorisations = 0
 
     def refresh(self, shift: float) -> None:
         """Take new `J_values` and `H_values`, with `shift` added to the diagonal of H."""
@@ -165,7 +164,6 @@ class BandedQP:
         self._varied()
         self._band[:] = self._fixed_band
         self._band.ravel()[self._varied_places] += self._varied.outputs[0]
-        self.factorisations += 1
         if lapack.dpbtrf(self._band.T, lower=1, overwrite_ab=1)[1]:
             raise Indefinite
 
