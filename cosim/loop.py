@@ -279,11 +279,7 @@ def _wanted(rig: Rig) -> tuple[str, ...]:
 def _line(signal: Signal, begin: float, end: float) -> tuple[float, float]:
     if signal.next_break(begin) >= end - 1e-9 * (end - begin):
         return signal(begin), signal.slope(begin)
-    area, time = 0.0, begin
-    while time < end:
-        corner = min(signal.next_break(time), end)
-        area, time = area + signal((time + corner) / 2) * (corner - time), corner
-    return area / (end - begin), 0.0
+    return signal.mean(begin, end), 0.0
 
 
 def _check_wiring(rig: Rig) -> None:

@@ -79,6 +79,13 @@ class Signal:
         index = self.times.searchsorted(times + SAME_TIME * np.abs(times), "right") - 1
         return np.where(index >= 0, self._slopes[index], 0.0)
 
+    def mean(self, start: float, end: float) -> float:
+        """The average from `start` to `end`. Rounding cannot take it outside the values that are averaged."""
+        inside = self.times[bisect_right(self._times, start) : bisect_left(self._times, end)]
+        corners = np.concatenate([[start], inside, [end]])
+        values = self.sample((corners[:-1] + corners[1:]) / 2)
+        return float(np.clip(np.average(values, weights=np.diff(corners)), values.min(), values.max()))
+
     def _from_point(self, index: int, time: float) -> float:
         if index < 0 or not self.linear:
             return float(self.values[max(index, 0)])

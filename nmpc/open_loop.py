@@ -7,8 +7,6 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-
 from cosim.arrays import Vector
 from cosim.errors import FmuloopWarning, InputError, RunError, suggestion
 from cosim.protocols import Decision, Plan, Status
@@ -141,7 +139,7 @@ class OpenLoop(ProblemController):
         inputs, rates, end, self._time = [], [], time + self.sample_time, time
         for name, signal in self._solution.inputs.items():
             continuous = name in self._continuous
-            inputs.append(signal(time) if continuous else _mean(signal, time, end))
+            inputs.append(signal(time) if continuous else signal.mean(time, end))
             rates.append((signal(end) - signal(time)) / self.sample_time if continuous else 0.0)
         iterations = self._solution.iterations if time == self._since else 0
         return Decision(inputs, Status.SOLVED, iterations, "", rates if self._continuous else None)
@@ -187,9 +185,3 @@ def _time_range(final_time: Sequence[Value]) -> tuple[float, float]:
     if not 0 <= shortest <= longest or longest == 0:
         raise InputError(f"expected 0 <= shortest <= longest, not [{shortest:g}, {longest:g}].", "final_time")
     return max(shortest, 1e-6 * longest), longest
-
-
-def _mean(signal: Signal, start: float, end: float) -> float:
-    corners = np.concatenate([[start], signal.times[(signal.times > start) & (signal.times < end)], [end]])
-    values = signal.sample((corners[:-1] + corners[1:]) / 2)
-    return float(np.clip(np.average(values, weights=np.diff(corners)), values.min(), values.max()))
