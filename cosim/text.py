@@ -1,4 +1,4 @@
-"""Read a user's text file, however it was saved."""
+"""Read a user's text file, however it was saved, and make their text safe to print."""
 
 import codecs
 from pathlib import Path
@@ -41,6 +41,11 @@ def read_text(path: Path, limit: int) -> str:
     if "\0" in text:
         raise InputError("is a binary file, not text.", file=str(path))
     return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def printable(text: str) -> str:
+    """`text` with a space for each control character, by which it could end a comment or command a terminal."""
+    return "".join(character if character.isprintable() else " " for character in text)
 
 
 def _decode(data: bytes) -> str:

@@ -9,6 +9,7 @@ from cosim.master.model import CoupledModel
 from cosim.master.wiring import Connection
 from cosim.model import Model
 from cosim.modelica import ModelicaModel
+from cosim.text import printable
 from cosim.variables import Kind, Role, Variable
 from fmuloop.cli.terminal import print_table
 from fmuloop.loading import load
@@ -18,9 +19,9 @@ _LISTED = 60  # of each kind, unless all are asked for
 
 def show(file: Path, name: str | None, everything: bool) -> None:
     model = load(file, name)
-    print(_plain(": ".join(filter(None, (model.name, model.description)))))
+    print(printable(": ".join(filter(None, (model.name, model.description)))))
     for line in _structure(model):
-        print(_plain(line))
+        print(printable(line))
     settings = {key.replace("_", " "): value for key, value in vars(model.experiment).items() if value}
     if settings:
         print("Experiment:", ", ".join(f"{key} {value:g}" for key, value in settings.items()))
@@ -75,7 +76,7 @@ def _table(variables: Sequence[Variable]) -> None:
         for variable in variables
     ]
     filled = [key for key in rows[0] if any(row.get(key) for row in rows)]
-    print_table([filled, *([_plain(row.get(key, "")) for key in filled] for row in rows)], indent="  ")
+    print_table([filled, *([printable(row.get(key, "")) for key in filled] for row in rows)], indent="  ")
 
 
 def _start(variable: Variable) -> str:
@@ -84,8 +85,3 @@ def _start(variable: Variable) -> str:
     if variable.kind is Kind.BOOLEAN:
         return "true" if variable.start else "false"
     return dict(enumerate(variable.literals, 1)).get(variable.start, f"{variable.start:.10g}")  # type: ignore[call-overload]
-
-
-def _plain(text: str) -> str:
-    """Without the control characters by which a description could command the terminal."""
-    return "".join(character if character.isprintable() else " " for character in text)

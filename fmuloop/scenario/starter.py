@@ -12,6 +12,7 @@ import numpy as np
 from cosim.errors import FmuloopError
 from cosim.linear.tangent import Tangent
 from cosim.model import Model
+from cosim.text import printable
 from cosim.variables import Kind, Variable
 from estimators.tuning import typical_size
 
@@ -138,7 +139,7 @@ def _about(variable: Variable) -> str:
 
 
 def _comment(text: str) -> str:
-    return "# " + "".join(character if character.isprintable() else " " for character in text)
+    return "# " + printable(text)
 
 
 def _key(name: str) -> str:
